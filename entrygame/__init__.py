@@ -1,0 +1,74 @@
+"""Confidence sets and merger counterfactuals for partially identified entry games.
+
+The names in ``__all__`` are the public interface. Every submodule is private.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConfidenceSet",
+    "EntrygameError",
+    "EntrygameWarning",
+    "Estimate",
+    "Markets",
+    "Merger",
+    "MergerEffects",
+    "Model",
+    "PointEstimate",
+    "Problem",
+    "Run",
+    "SolvedMarket",
+    "find_equilibria",
+    "load",
+    "read_markets",
+    "simulate",
+    "solve_market",
+]
+
+# Imported on first use, so that `import entrygame` and `--help` do not wait for Numba.
+_HOMES = {
+    "ConfidenceSet": "_problem.confidence_set",
+    "EntrygameError": "_errors",
+    "EntrygameWarning": "_errors",
+    "Estimate": "_problem.estimate",
+    "Markets": "_data.markets",
+    "Merger": "_counterfactual.merger",
+    "MergerEffects": "_problem.effects",
+    "Model": "_model.specification",
+    "PointEstimate": "_exogenous.result",
+    "Problem": "_problem.problem",
+    "Run": "_study.results",
+    "SolvedMarket": "_game.single",
+    "find_equilibria": "_game.single",
+    "load": "_study.results",
+    "read_markets": "_data.reader",
+    "simulate": "_problem.simulate",
+    "solve_market": "_game.single",
+}
+
+if _TYPE_CHECKING:
+    from entrygame._counterfactual.merger import Merger
+    from entrygame._data.markets import Markets
+    from entrygame._data.reader import read_markets
+    from entrygame._errors import EntrygameError, EntrygameWarning
+    from entrygame._exogenous.result import PointEstimate
+    from entrygame._game.single import SolvedMarket, find_equilibria, solve_market
+    from entrygame._model.specification import Model
+    from entrygame._problem.confidence_set import ConfidenceSet
+    from entrygame._problem.effects import MergerEffects
+    from entrygame._problem.estimate import Estimate
+    from entrygame._problem.problem import Problem
+    from entrygame._problem.simulate import simulate
+    from entrygame._study.results import Run, load
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'entrygame' has no attribute {name!r}")
+        return getattr(_import_module(f"entrygame.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from entrygame._cli.app import main
+
+main()

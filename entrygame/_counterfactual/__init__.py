@@ -1,0 +1,1 @@
+"""Mergers and the changes in market structure they cause."""

@@ -1,0 +1,107 @@
+"""The checked panel: rows sorted by market and firm, with each market's rows together."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from entrygame._arrays import Bools, Floats, Ints
+from entrygame._data.table import Table
+
+OUTCOMES = ("entered", "price", "quantity", "share")
+
+
+class Panel:
+    """Potential entrants as arrays. Market m owns rows ``starts[m]:starts[m + 1]``.
+
+    ``firms`` includes those that the table lists but marks as a potential entrant nowhere.
+    """
+
+    def __init__(self, table: Table, firms: tuple[str, ...]) -> None:
+        self.table = table
+        self.frame = table.frame
+        self.firms = firms
+        self.market_labels: list[str] = self.frame["market"].tolist()
+        self.firm_labels: list[str] = self.frame["firm"].tolist()
+        self.market: Ints = pd.factorize(self.frame["market"])[0].astype(np.int64)
+        self.starts: Ints = np.searchsorted(self.market, np.arange(self.market[-1] + 2))
+        self.slot: Ints = np.arange(len(self.frame)) - self.starts[self.market]
+        self.markets = len(self.starts) - 1
+        self.market_size = self.column("market_size")
+
+    def column(self, name: str) -> Floats:
+        return self.frame[name].to_numpy(np.float64)
+
+    def total(self, values: Floats) -> Floats:
+        """Sums over each market's rows."""
+        return np.add.reduceat(values, self.starts[:-1], axis=0)
+
+    def rows(self, block: range) -> slice:
+        return slice(self.starts[block.start], self.starts[block.stop])
+
+    def local_starts(self, block: range) -> Ints:
+        """``starts`` for a block's own rows."""
+        return self.starts[block.start : block.stop + 1] - int(self.starts[block.start])
+
+    def rows_of(self, firm: str) -> Bools:
+        return (self.frame["firm"] == firm).to_numpy()
+
+    @cached_property
+    def entered(self) -> Bools:
+        return np.equal(self.column("entered"), 1)
+
+    @cached_property
+    def structures(self) -> Ints:
+        """Each market's observed structure as a bitmask over its rows."""
+        return np.add.reduceat(self.entered.astype(np.int64) << self.slot, self.starts[:-1])
+
+    @cached_property
+    def price(self) -> Floats:
+        return self.column("price")
+
+    @cached_property
+    def share(self) -> Floats:
+        return self.column("quantity") / self.market_size
+
+    @cached_property
+    def inside_share(self) -> Floats:
+        """The total share of each row's market."""
+        return self.total(np.nan_to_num(self.share))[self.market]
+
+    @cached_property
+    def within_share(self) -> Floats:
+        return self.share / self.inside_share
+
+
+class Markets:
+    """A checked table with one row per market and potential entrant.
+
+    Made by `read_markets` or `simulate`. ``len(markets)`` is the number of markets.
+    """
+
+    def __init__(self, _panel: Panel) -> None:
+        self._panel = _panel
+
+    def __len__(self) -> int:
+        return self._panel.markets
+
+    def __repr__(self) -> str:
+        panel = self._panel
+        return (
+            f"<Markets: {len(self):,} markets ({(panel.structures == 0).sum():,} unserved), "
+            f"{len(panel.frame):,} potential entrants, {panel.entered.sum():,} entrants>"
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """A copy of the table, sorted by market and firm, with the standard column names."""
+        return self._panel.frame.reset_index(drop=True).copy()
+
+    def summary(self) -> pd.DataFrame:
+        """By firm: markets it could enter and did enter, and its mean price and quantity there."""
+        return self._panel.frame.groupby("firm").agg(
+            potential=("entered", "size"),
+            entered=("entered", "sum"),
+            entry_rate=("entered", "mean"),
+            mean_price=("price", "mean"),
+            mean_quantity=("quantity", "mean"),
+        )

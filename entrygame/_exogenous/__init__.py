@@ -1,0 +1,1 @@
+"""Estimators that take market structure as given."""

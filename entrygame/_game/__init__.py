@@ -1,0 +1,1 @@
+"""Pricing, thresholds and enumeration: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Search and confidence sets for any moment bounds. Knows nothing of games."""

@@ -1,0 +1,117 @@
+"""Finding the edge of a level set of the criterion, confirmed by real evaluations."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from entrygame._arrays import Floats
+from entrygame._inference.criterion import Criterion, Evaluation, Space
+from entrygame._inference.surface import Surface
+
+Status = Literal["found", "stopped", "unbounded"]
+
+_STEPS = 25
+_ENDLESS = 200.0  # in units of the frame, where 1 is already a large change
+
+
+@dataclass(frozen=True)
+class Target:
+    """A function of the point, and its gradient."""
+
+    value: Callable[[Floats], float]
+    slope: Callable[[Floats], Floats]
+
+    def __neg__(self) -> "Target":
+        return Target(lambda point: -self.value(point), lambda point: -self.slope(point))
+
+
+@dataclass(frozen=True, eq=False)
+class Endpoint:
+    evaluation: Evaluation
+    value: float
+    status: Status
+
+
+def edge_along(
+    evaluate: Callable[[Floats], Evaluation],
+    space: Space,
+    centre: Evaluation,
+    step: Floats,
+    level: float,
+    longest: float,
+    tolerance: float,
+) -> tuple[float, Evaluation]:
+    """The farthest multiple of ``step`` found with a value up to ``level``, and its evaluation.
+
+    Ends within ``tolerance`` of the edge in sqrt(rise), at ``longest``, or at the space's limits.
+    """
+    near, far = (0.0, 0.0), (np.inf, np.inf)
+    best, length, goal = centre, min(1.0, longest), 1 - tolerance / 2
+    for _ in range(12):
+        point = space.clip(centre.point + length * step)
+        if np.array_equal(point, best.point):
+            break
+        trial = evaluate(point)
+        radius = np.sqrt(max(trial.value - centre.value, 0.0) / (level - centre.value))
+        if trial.value <= level:
+            near, best = (length, radius), trial
+            if radius >= 1 - tolerance or length >= longest:
+                break
+        else:
+            far = (length, radius)
+        if np.isinf(far[0]):
+            length = min(length * goal / max(radius, 0.25), longest)
+        elif far[0] - near[0] < 0.25 * tolerance * far[0]:
+            break
+        else:
+            share = (goal - near[1]) / (far[1] - near[1])
+            length = near[0] + (far[0] - near[0]) * float(np.clip(share, 0.2, 0.97))
+    return near[0], best
+
+
+def farthest(
+    criterion: Criterion,
+    surface: Surface,
+    target: Target,
+    start: Evaluation,
+    minimum: float,
+    cutoff: float,
+    scale: float,
+) -> Endpoint:
+    """Maximise the target over the points with n Q ≤ minimum + cutoff, from one of them.
+
+    Each step solves the problem on the surface, shifted through the last real evaluation.
+    """
+    best, anchor, value = start, start, target.value(start.point)
+    reach, misses = 1.5, 0
+    for _ in range(_STEPS):
+        local, z = surface.through(anchor), surface.locate(anchor.point)
+        slope = target.slope(anchor.point)
+        direction = surface.axes.T @ slope
+
+        # Done when the surface sees nothing better, even just short of the cutoff.
+        short = local.point(local.support(direction, minimum + 0.975 * cutoff, scale, z, reach))
+        if slope @ (short - best.point) <= 1e-4 * np.linalg.norm(direction):
+            return Endpoint(best, value, "found" if reach > 0.1 else "stopped")
+
+        aim = minimum + cutoff * max(0.995 - 0.005 * misses**2, 0.9)
+        proposal = local.support(direction, aim, scale, z, reach)
+        trial = criterion(local.point(proposal))
+        moved = float(np.linalg.norm(proposal - z))
+        if trial.value <= minimum + cutoff:
+            anchor, misses = trial, 0
+            reach *= 3 if moved > 0.9 * reach else 1
+            if (reached := target.value(trial.point)) > value:
+                best, value = trial, reached
+            else:
+                reach /= 2
+            away = np.linalg.solve(surface.space.frame, best.point - surface.origin)
+            if np.linalg.norm(away) > _ENDLESS:
+                return Endpoint(best, value, "unbounded")
+        elif trial.value <= minimum + cutoff + 4 * scale and misses < 5:
+            anchor, misses = trial, misses + 1
+        else:
+            anchor, misses, reach = best, 0, min(reach, moved) / 2
+    return Endpoint(best, value, "stopped")

@@ -1,0 +1,137 @@
+"""Levenberg-Marquardt on the mean moment bounds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from entrygame._arrays import Floats
+from entrygame._inference.box_qp import solve_box_qp
+from entrygame._inference.criterion import Criterion, Evaluation, Space, violation
+
+# Differences must be wide enough to step over the jumps that simulated entry makes. They aim
+# to move n Q by _SIGNAL, within these lengths in units of the frame.
+SHORTEST_STEP, _LONGEST_STEP, _SIGNAL = 0.04, 0.25, 25.0
+_LONGEST_MOVE = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    end: Evaluation
+    converged: bool
+
+
+def stencil(
+    evaluate: Callable[[Floats], Evaluation], space: Space, centre: Evaluation, steps: Floats
+) -> list[Evaluation]:
+    """Valid evaluations one step ahead of and behind the centre, for each column of ``steps``."""
+    found = []
+    for step in steps.T:
+        for sign in (1, -1):
+            tries = (evaluate(space.clip(centre.point + sign * s * step)) for s in (1, 0.5, 0.1))
+            found.append(next((trial for trial in tries if np.isfinite(trial.value)), centre))
+    return found
+
+
+def jacobian(pairs: list[Evaluation]) -> Floats:
+    """(2, moments, parameters) from a stencil, by the steps that were really taken."""
+    moves = np.array([a.point - b.point for a, b in zip(pairs[::2], pairs[1::2], strict=True)])
+    changes = np.array([a.means - b.means for a, b in zip(pairs[::2], pairs[1::2], strict=True)])
+    units = np.maximum(np.abs(moves).max(axis=0), 1e-300)
+    slopes = np.linalg.lstsq(moves / units, changes.reshape(len(moves), -1), rcond=1e-9)[0]
+    return np.asarray((slopes.T / units).reshape(2, -1, len(moves)))
+
+
+def principal_axes(slopes: Floats, weights: Floats, space: Space) -> tuple[Floats, Floats]:
+    """Unit steps of the frame along which n Q curves independently, and its curvature there."""
+    middle = slopes.mean(axis=0) @ space.frame
+    curvature, rotation = np.linalg.eigh(middle.T @ weights @ middle)
+    return space.frame @ rotation, np.maximum(curvature, 1e-12)
+
+
+def difference_steps(slopes: Floats, weights: Floats, space: Space) -> Floats:
+    axes, curvature = principal_axes(slopes, weights, space)
+    return np.asarray(axes * np.clip(np.sqrt(_SIGNAL / curvature), SHORTEST_STEP, _LONGEST_STEP))
+
+
+def descend(
+    criterion: Criterion, space: Space, start: Floats, iterations: int, tolerance: float
+) -> Descent:
+    """Minimise until an iteration gains less than ``tolerance`` times max(n Q, 100)."""
+    best = criterion(space.clip(start))
+    steps = SHORTEST_STEP * space.frame
+    damping = 1e-2 * best.value
+    for _ in range(iterations):
+        before = best.value
+        if before <= 1e-9:
+            return Descent(best, True)
+        slopes = jacobian(stencil(criterion, space, best, steps))
+        steps = difference_steps(slopes, criterion.weights, space)
+        enough = tolerance * max(before, 100.0)
+        # A Jacobian costs many evaluations, so it is used until it stops paying.
+        for _ in range(12):
+            trial = _try_step(criterion, space, best, slopes, damping, enough)
+            if trial is None:
+                break
+            gain = best.value - trial.value
+            if gain > 0:
+                best, damping = trial, damping / 4
+                if gain < 0.05 * (before - best.value):
+                    break
+            elif before - best.value > enough:
+                break
+            else:
+                damping = 5 * damping + 1e-3 * before
+        if before - best.value < enough:
+            return Descent(best, True)
+    return Descent(best, False)
+
+
+def _try_step(
+    criterion: Criterion,
+    space: Space,
+    at: Evaluation,
+    slopes: Floats,
+    damping: float,
+    enough: float,
+) -> Evaluation | None:
+    """The result of a damped step, or None if the linear model promises too little."""
+    while True:
+        point, promised = _damped_step(criterion.weights, space, at, slopes, damping)
+        if np.linalg.norm(np.linalg.solve(space.frame, point - at.point)) <= _LONGEST_MOVE:
+            break
+        damping = 2 * damping + 1e-3
+    if at.value - promised < 0.2 * enough:
+        return None
+    trial = criterion(point)
+    if at.value - trial.value < 0.5 * (at.value - promised) and np.isfinite(trial.value):
+        # In a curved valley the step lands on the wall. A stiffer second one returns to the floor.
+        point = _damped_step(criterion.weights, space, trial, slopes, 10 * damping + trial.value)[0]
+        trial = min(trial, criterion(point), key=lambda evaluation: evaluation.value)
+    return trial
+
+
+def _damped_step(
+    weights: Floats, space: Space, at: Evaluation, slopes: Floats, damping: float
+) -> tuple[Floats, float]:
+    """Minimise over the step d and the position t within the bounds: |t + G d|² + damping |d|²."""
+    low, high = at.means
+    nearest = violation(weights, at.means)[1]
+    pull = weights @ nearest
+    # Each moment moves with the bound that holds it, or with its place between the two.
+    place = np.divide(nearest - low, high - low, out=(pull < 0) * 1.0, where=high > low)
+    slope = slopes[0] + place[:, None] * (slopes[1] - slopes[0])
+    metric = np.linalg.inv(space.frame)
+    cross = weights @ slope
+    hessian = np.block(
+        [[slope.T @ cross + (damping + 1e-6) * metric.T @ metric, cross.T], [cross, weights]]
+    )
+    solution = solve_box_qp(
+        np.ascontiguousarray(hessian),
+        np.zeros(len(hessian)),
+        np.concatenate([space.lower - at.point, low]),
+        np.concatenate([space.upper - at.point, high]),
+    )
+    step, position = np.split(solution, [len(at.point)])
+    moved = position + slope @ step
+    return space.clip(at.point + step), float(moved @ weights @ moved)

@@ -1,0 +1,49 @@
+"""Whether any parameter fits. Subtracting min Q keeps a confidence set from ever saying so."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.stats import chi2
+
+from entrygame._arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class SpecificationTest:
+    """The least n Q against χ² with (moments - free parameters) degrees of freedom.
+
+    That is exact in large samples if equilibria are unique, and conservative if not. In
+    ``moments``, ``violation`` is how many standard errors the data lie above (+) or below (-)
+    the model's bounds, worst first.
+    """
+
+    statistic: float
+    degrees_of_freedom: int
+    moments: pd.DataFrame
+
+    @property
+    def p_value(self) -> float:
+        return float(chi2.sf(self.statistic, self.degrees_of_freedom))
+
+    def __str__(self) -> str:
+        p_value = "< 0.001" if self.p_value < 0.001 else f"= {self.p_value:.3f}"
+        return (
+            f"nQ = {self.statistic:,.1f} on {self.degrees_of_freedom} degrees of freedom, "
+            f"p {p_value}"
+        )
+
+
+def specification_test(
+    statistic: float, means: Floats, weights: Floats, names: Sequence[str], parameters: int
+) -> SpecificationTest:
+    """``weights`` is n W, the inverse of the covariance of the means."""
+    errors = np.sqrt(np.diag(np.linalg.inv(weights)))
+    violation = -np.clip(0.0, means[0], means[1]) / errors
+    moments = pd.DataFrame(
+        {"low": means[0], "high": means[1], "standard_error": errors, "violation": violation},
+        index=pd.Index(names, name="moment"),
+    )
+    worst_first = np.argsort(-np.abs(violation), kind="stable")
+    return SpecificationTest(statistic, len(names) - parameters, moments.iloc[worst_first])

@@ -1,0 +1,1 @@
+"""Formulas, parameters, random draws, and the model applied to a panel."""

@@ -1,0 +1,137 @@
+"""Formulas to checked matrices of regressors."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula, ModelSpec, SimpleFormula
+
+from entrygame._arrays import Floats
+from entrygame._data.markets import OUTCOMES, Panel
+from entrygame._errors import EntrygameError, suggest
+
+EQUATIONS = ("demand", "marginal_cost", "fixed_cost")
+
+
+@dataclass(frozen=True, eq=False)
+class Regressors:
+    """One equation's matrix, with a row per potential entrant.
+
+    ``columns`` are the data columns it is made from, and ``categories`` those used as dummies.
+    """
+
+    equation: str
+    terms: tuple[str, ...]
+    values: Floats
+    columns: frozenset[str]
+    categories: frozenset[str]
+    spec: ModelSpec
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the coefficients."""
+        return [f"{self.equation}.{term}" for term in self.terms]
+
+    def on(self, frame: pd.DataFrame) -> Floats:
+        """The same terms on changed data. Transforms such as center() keep their constants."""
+        with np.errstate(all="ignore"):
+            return np.asarray(self.spec.get_model_matrix(frame, context={}), np.float64)
+
+
+def parse_formula(equation: str, text: object) -> SimpleFormula:
+    if not isinstance(text, str) or not text.strip():
+        raise EntrygameError(f"{equation} must be a formula such as '1 + x', not {text!r}.")
+    try:
+        formula: Any = Formula(text)
+    except Exception as error:  # the parser lets Python's own errors through
+        raise EntrygameError(
+            f"Cannot read the {equation} formula {text!r}: {_gist(error)}"
+        ) from None
+    if not isinstance(formula, SimpleFormula):
+        raise EntrygameError(
+            f"The {equation} formula {text!r} must be a right-hand side only, such as '1 + x'."
+        )
+    return formula
+
+
+def build_regressors(equation: str, text: str, panel: Panel) -> Regressors:
+    formula = parse_formula(equation, text)
+    where = f"The {equation} formula {text!r}"
+    frame = panel.frame.reset_index(drop=True)
+    bare = {factor.expr for term in formula for factor in term.factors}
+    for column in sorted(_columns(formula.required_variables | bare, frame)):
+        _check_covariate(panel, column, where, column in bare)
+    try:
+        with np.errstate(all="ignore"):
+            matrix: Any = formula.get_model_matrix(frame, context={}, na_action="ignore")
+        values = np.ascontiguousarray(matrix, np.float64).reshape(len(frame), -1)
+    except Exception as error:  # a formula is Python, and can raise anything
+        for name in sorted(formula.required_variables):
+            if not any(column.partition(".")[0] == name for column in frame.columns):
+                covariates = [column for column in frame.columns if column not in OUTCOMES]
+                raise EntrygameError(
+                    f"{where} uses {name!r}, but {panel.table.source} has no such column. "
+                    + suggest(name, covariates)
+                ) from None
+        raise EntrygameError(f"{where} cannot be evaluated: {_gist(error)}") from None
+
+    spec = matrix.model_spec
+    sources = [
+        _columns(spec.term_variables[term], frame)
+        for term, indices in spec.term_indices.items()
+        for _ in indices
+    ]
+    columns = frozenset[str]().union(*sources)
+    categories = frozenset[str]().union(
+        *(_columns(spec.factor_variables[factor], frame) for factor in spec.factor_contrasts)
+    )
+    for column in sorted(columns):
+        _check_covariate(panel, column, where, column in bare)  # those inside center() and kin
+    terms = tuple(spec.column_names)
+    for term, used, column_values in zip(terms, sources, values.T, strict=True):
+        panel.table.refuse(
+            ~np.isfinite(column_values),
+            ", ".join(sorted(used)),
+            f"the term {term!r} of the {equation} formula is not a finite number here.",
+        )
+    return Regressors(equation, terms, values, columns, categories, spec)
+
+
+def _columns(variables: Any, frame: pd.DataFrame) -> set[str]:
+    """The data columns among a formula's variables, which include functions such as np.log."""
+    names = {str(name) if name in frame else str(name).partition(".")[0] for name in variables}
+    return names & {*frame.columns, *OUTCOMES}
+
+
+def _check_covariate(panel: Panel, column: str, where: str, bare: bool) -> None:
+    if column in OUTCOMES:
+        raise EntrygameError(
+            f"{where} uses {column!r}, which is an outcome. Formulas take exogenous columns "
+            "only; price and nesting are always in the model."
+        )
+    cells = panel.frame[column]
+    panel.table.refuse(
+        cells.isna().to_numpy(),
+        column,
+        "the value is missing. Covariates are needed for every potential entrant, "
+        "also those that stayed out.",
+    )
+    is_text = cells.dtype == object or isinstance(cells.dtype, pd.StringDtype)
+    if bare and is_text and column not in ("market", "firm"):
+        # One typo would otherwise turn a numeric column into thousands of dummies.
+        text = cells.astype(str)
+        if text.str.fullmatch(r"[\W_]*\d[\d\W_]*").mean() > 0.5:
+            unreadable = pd.to_numeric(text, errors="coerce").isna().to_numpy()
+            panel.table.refuse(
+                unreadable if unreadable.any() else np.arange(len(text)) == 0,
+                column,
+                lambda row: (
+                    f"{text.iloc[row]!r} is text, in a column that looks numeric. Use plain "
+                    f"numbers such as 1234.5, or write C({column}) if these are categories."
+                ),
+            )
+
+
+def _gist(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0]

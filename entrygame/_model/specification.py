@@ -1,0 +1,60 @@
+"""The model as a user states it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+
+from entrygame._errors import EntrygameError, require_number
+from entrygame._game.competition import competition_named
+from entrygame._model.regressors import EQUATIONS, parse_formula
+
+
+@dataclass(frozen=True)
+class Model:
+    """Entry and pricing under nested-logit demand.
+
+    ``demand``, ``marginal_cost`` and ``fixed_cost`` are formulaic formulas for non-price
+    utility and the logs of the two costs. Price and nesting are always in the model.
+    ``market_shock`` adds a fixed-cost shock shared by a market's firms. ``fixed`` holds
+    parameters at values and ``bounds`` keeps them within ``(lower, upper)``, where None
+    leaves a side open.
+    """
+
+    demand: str
+    marginal_cost: str
+    fixed_cost: str
+    _: KW_ONLY
+    market_shock: bool = False
+    competition: str = "bertrand"
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    bounds: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for equation in EQUATIONS:
+            parse_formula(equation, getattr(self, equation))
+        competition_named(self.competition)
+        if self.market_shock not in (True, False):
+            raise EntrygameError(f"market_shock must be True or False, not {self.market_shock!r}.")
+        for name in ("fixed", "bounds"):
+            if not isinstance(getattr(self, name), Mapping):
+                raise EntrygameError(f"{name} must be a dictionary keyed by parameter name.")
+        fixed = {
+            name: require_number(f"fixed[{name!r}]", value) for name, value in self.fixed.items()
+        }
+        bounds = {name: interval(name, pair) for name, pair in self.bounds.items()}
+        for name in fixed.keys() & bounds.keys():
+            raise EntrygameError(f"{name!r} is both fixed and bounded. Keep one of the two.")
+        object.__setattr__(self, "fixed", fixed)
+        object.__setattr__(self, "bounds", bounds)
+
+
+def interval(name: str, pair: tuple[float | None, float | None]) -> tuple[float, float]:
+    """A pair of bounds with open sides as infinities."""
+    what = f"bounds[{name!r}]"
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise EntrygameError(f"{what} must be a pair (lower, upper), not {pair!r}.")
+    lower = -math.inf if pair[0] is None else require_number(what, pair[0])
+    upper = math.inf if pair[1] is None else require_number(what, pair[1])
+    if not lower < upper:
+        raise EntrygameError(f"{what}: {lower} is not below {upper}. To hold a value, use fixed.")
+    return lower, upper

@@ -1,0 +1,1 @@
+"""From equilibria and residuals to each market's moment bounds."""

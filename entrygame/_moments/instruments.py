@@ -1,0 +1,65 @@
+"""Bounded functions of the exogenous data, by which the pooled moments are weighted."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from entrygame._arrays import Floats
+from entrygame._model.collinearity import independent_columns
+from entrygame._model.economy import Economy
+
+_LIMIT = 3.0  # in standard deviations, so that no single market can drive a moment
+_MOST_PRODUCTS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Instruments:
+    """``values`` is (rows, instruments). The first ``basic`` are 1 and the firm's own data."""
+
+    names: list[str]
+    values: Floats
+    basic: int
+
+
+def exogenous_columns(economy: Economy) -> dict[str, Floats]:
+    """Every regressor of the three equations that varies, once."""
+    return {
+        term: column
+        for equation in economy.regressors
+        for term, column in zip(equation.terms, equation.values.T, strict=True)
+        if np.ptp(column) > 0
+    }
+
+
+def build_instruments(economy: Economy) -> Instruments:
+    panel = economy.panel
+    own = exogenous_columns(economy) | {"log(market_size)": np.log(panel.market_size)}
+    own = {name: _bounded(column) for name, column in own.items()}
+    rivals = np.diff(panel.starts)[panel.market] - 1.0
+    basic = {"1": np.ones(len(rivals)), **own, "potential rivals": _bounded(rivals)}
+
+    by_firm = {
+        name: column
+        for name, column in own.items()
+        if (column != column[panel.starts[panel.market]]).any()
+    }
+    extra = {f"rivals' {n}": panel.total(c)[panel.market] - c for n, c in by_firm.items()}
+    continuous = [name for name, column in own.items() if len(np.unique(column)) > 2]
+    extra |= {f"{name}^2": own[name] ** 2 for name in continuous}
+    pairs = list(combinations([name for name in continuous if name in by_firm], 2))
+    extra |= {f"{a} x {b}": own[a] * own[b] for a, b in pairs[:_MOST_PRODUCTS]}
+
+    columns = basic | {name: _bounded(column) for name, column in extra.items()}
+    values = np.column_stack(list(columns.values()))
+    kept = independent_columns(values)
+    names = [list(columns)[k] for k in kept]
+    return Instruments(
+        names, np.ascontiguousarray(values[:, kept]), sum(name in basic for name in names)
+    )
+
+
+def _bounded(column: Floats) -> Floats:
+    if np.ptp(column) <= 1e-12 * np.abs(column).max():
+        return np.zeros_like(column)
+    return np.asarray(np.clip((column - column.mean()) / column.std(), -_LIMIT, _LIMIT))

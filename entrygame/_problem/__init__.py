@@ -1,0 +1,1 @@
+"""The objects a user holds, wired from the layers below."""

@@ -1,0 +1,146 @@
+"""Synthetic designs with known parameters, for the demo, new studies and tests."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from entrygame._data.markets import Markets
+from entrygame._errors import require_choice
+from entrygame._model.draws import Stream
+from entrygame._model.specification import Model
+from entrygame._problem.simulate import simulate
+
+
+@dataclass(frozen=True)
+class Design:
+    """``firms`` gives each firm's chance of being a potential entrant. Covariates are standard
+    normal, and market size is ``size[0] * exp(size[1] * normal)``."""
+
+    model: Model
+    truth: Mapping[str, float]
+    markets: int
+    firms: Mapping[str, float]
+    size: tuple[float, float]
+    merger: tuple[str, str]
+    firm_covariates: tuple[str, ...]
+    market_covariates: tuple[str, ...] = ()
+    firm_dummies: tuple[str, ...] = ()
+
+    def covariates(self, markets: int | None = None, seed: int = 0) -> pd.DataFrame:
+        count = markets or self.markets
+        rng = Stream(seed, "covariates").generator()
+        present = rng.random((count, len(self.firms))) < list(self.firms.values())
+        empty = np.flatnonzero(~present.any(axis=1))
+        present[empty, rng.integers(len(self.firms), size=len(empty))] = True
+        market, firm = np.nonzero(present)
+        size = np.round(self.size[0] * np.exp(self.size[1] * rng.normal(size=count)))
+        frame = pd.DataFrame(
+            {
+                "market": [f"m{m + 1:0{len(str(count))}d}" for m in market],
+                "firm": np.array(list(self.firms))[firm],
+                "market_size": size[market],
+            }
+        )
+        for name in self.market_covariates:
+            frame[name] = rng.normal(size=count)[market]
+        for name in self.firm_covariates:
+            frame[name] = rng.normal(size=len(frame))
+        for name in self.firm_dummies:
+            frame[name] = (frame["firm"] == name).astype(int)
+        return frame
+
+    def simulate(
+        self, markets: int | None = None, seed: int = 0, selection: str = "random"
+    ) -> Markets:
+        covariates = self.covariates(markets, seed)
+        return simulate(self.model, covariates, self.truth, seed, selection=selection)
+
+
+def _four_firms(
+    nesting: float,
+    demand: float,
+    cost_slope: float,
+    fixed_cost: tuple[float, float],
+    variances: tuple[float, float],
+    covariances: tuple[float, float, float],
+) -> Design:
+    return Design(
+        model=Model("1 + x", "1 + x", "1 + z", fixed={"var.fixed_cost": 0.5}),
+        truth={
+            "price": -0.02,
+            "nesting": nesting,
+            "demand.Intercept": demand,
+            "demand.x": 0.5,
+            "marginal_cost.Intercept": 5.0,
+            "marginal_cost.x": cost_slope,
+            "fixed_cost.Intercept": fixed_cost[0],
+            "fixed_cost.z": fixed_cost[1],
+            "var.demand": variances[0],
+            "var.marginal_cost": variances[1],
+            "var.fixed_cost": 0.5,
+            "cov.demand.marginal_cost": covariances[0],
+            "cov.demand.fixed_cost": covariances[1],
+            "cov.marginal_cost.fixed_cost": covariances[2],
+        },
+        markets=5000,
+        firms=dict.fromkeys("ABCD", 0.75),
+        size=(1000.0, 0.5),
+        merger=("A", "B"),
+        firm_covariates=("x", "z"),
+    )
+
+
+DESIGNS = {
+    # The parameters of Table A4 in Ciliberto, Murry and Tamer.
+    "monte_carlo": _four_firms(0.3, -3.0, 0.5, (3.0, -0.5), (2.0, 0.1), (0.2, -0.1, 0.1)),
+    # Similar firms and high fixed costs, so that several equilibria are common.
+    "crowded": _four_firms(0.6, 5.0, 0.15, (8.3, -0.2), (0.15, 0.01), (0.01, -0.05, 0.02)),
+    # After their Table 4, column 3. Market sizes and the fixed-cost intercept are ours.
+    "airline": Design(
+        model=Model(
+            demand="1 + distance + presence + LCC + WN",
+            marginal_cost="1 + distance + presence + LCC + WN",
+            fixed_cost="1 + nonstop_origin + nonstop_dest",
+            market_shock=True,
+            fixed={"var.market": 0.5},
+        ),
+        truth={
+            "price": -0.0197,
+            "nesting": 0.13,
+            "demand.Intercept": -5.03,
+            "demand.distance": 1.18,
+            "demand.presence": -0.52,
+            "demand.LCC": 0.6,
+            "demand.WN": 1.16,
+            "marginal_cost.Intercept": 5.28,
+            "marginal_cost.distance": 0.135,
+            "marginal_cost.presence": -0.64,
+            "marginal_cost.LCC": 0.05,
+            "marginal_cost.WN": 0.27,
+            "fixed_cost.Intercept": 5.4,
+            "fixed_cost.nonstop_origin": -0.36,
+            "fixed_cost.nonstop_dest": -2.07,
+            "var.demand": 5.48,
+            "var.marginal_cost": 0.354,
+            "var.fixed_cost": 4.63,
+            "var.market": 0.5,
+            "cov.demand.marginal_cost": 0.07,
+            "cov.demand.fixed_cost": 0.71,
+            "cov.marginal_cost.fixed_cost": 1.17,
+        },
+        markets=8163,
+        firms={"AA": 0.71, "DL": 0.95, "LCC": 0.46, "UA": 0.80, "US": 0.87, "WN": 0.64},
+        size=(2e6, 0.6),
+        merger=("AA", "US"),
+        firm_covariates=("presence", "nonstop_origin", "nonstop_dest"),
+        market_covariates=("distance",),
+        firm_dummies=("LCC", "WN"),
+    ),
+}
+
+
+def design_named(name: str) -> Design:
+    require_choice("design", name, DESIGNS)
+    return DESIGNS[name]

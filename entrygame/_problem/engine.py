@@ -1,0 +1,113 @@
+"""One model on one panel, with its draws and workers: what every stage computes with."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from entrygame._arrays import Floats
+from entrygame._errors import EntrygameError
+from entrygame._inference.criterion import Criterion, Space, contribution_variances, weights_from
+from entrygame._model.coordinates import Coordinates
+from entrygame._model.draws import Stream
+from entrygame._model.economy import Draws, Economy
+from entrygame._moments.contributions import FAMILIES, Moments, contributions, model_covariance
+from entrygame._parallel import Workers
+from entrygame._problem.starts import start_from, starting_pair
+
+
+@dataclass(frozen=True, eq=False)
+class Metric:
+    """What is held fixed during a minimisation: the moments with their scales, and W."""
+
+    moments: Moments
+    weights: Floats
+
+
+class Engine:
+    def __init__(
+        self, economy: Economy, family: str, draws: int, seed: int, workers: Workers
+    ) -> None:
+        self.economy = economy
+        self.layout = economy.layout
+        self.family = family
+        self.seed = seed
+        self.workers = workers
+        self.draws = Draws(economy, self.stream("simulation"), draws)
+
+    def stream(self, purpose: str) -> Stream:
+        return Stream(self.seed, purpose)
+
+    def first_draws(self, count: int) -> Draws:
+        if count >= self.draws.count:
+            return self.draws
+        return Draws(self.economy, self.stream("simulation"), count)
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        if not self.economy.panel.entered.any():
+            source = self.economy.panel.table.source
+            raise EntrygameError(f"{source} has no firm that entered, so nothing can be estimated.")
+        return Coordinates(self.economy)
+
+    @cached_property
+    def _pair(self) -> tuple[float, float]:
+        return starting_pair(self.economy, self.coordinates)
+
+    def start(self, number: int) -> Floats:
+        """Start 0 comes from GMM, and the others are random."""
+        rng = self.stream(f"start {number}").generator() if number else None
+        return start_from(self.economy, self.coordinates, self._pair, rng)
+
+    def space(self, point: Floats) -> Space:
+        coordinates = self.coordinates
+        frame = coordinates.frame(coordinates.vector(point))
+        return Space(coordinates.lower, coordinates.upper, frame)
+
+    def moments(self, scales: Floats) -> Moments:
+        return FAMILIES[self.family](self.economy, scales)
+
+    def task(
+        self, moments: Moments, vector: Floats, draws: Draws | None = None
+    ) -> Callable[[range], Floats]:
+        return contributions(self.economy, moments, draws or self.draws, self.layout.unpack(vector))
+
+    def criterion(self, metric: Metric, draws: Draws | None = None) -> Criterion:
+        """n Q as a function of search coordinates."""
+
+        def at(point: Floats) -> Callable[[range], Floats] | None:
+            vector = self.coordinates.vector(point)
+            valid = self.layout.has_valid_covariance(vector)
+            return self.task(metric.moments, vector, draws) if valid else None
+
+        return Criterion(at, metric.weights, self.workers)
+
+    def objective(self, metric: Metric, vector: Floats) -> float:
+        """n Q at any valid parameters, also outside the search's box."""
+        criterion = Criterion(lambda v: self.task(metric.moments, v), metric.weights, self.workers)
+        return criterion(vector).value
+
+    @cached_property
+    def first_metric(self) -> Metric:
+        """Diagonal weights from the data at the first start. They need no estimate."""
+        vector = self.coordinates.vector(self.start(0))
+        moments = self.moments(self._scales(vector))
+        variances = contribution_variances(self.task(moments, vector), self.workers)
+        return Metric(moments, np.diag(1 / variances))
+
+    def efficient_metric(self, vector: Floats) -> Metric:
+        """Full weights from the model's own covariance at a first-step estimate."""
+        moments = self.moments(self._scales(vector))
+        parameters = self.layout.unpack(vector)
+        covariance = model_covariance(
+            self.economy, moments, parameters, self.stream("weights"), self.workers
+        )
+        covariance *= 1 + 1 / self.draws.count
+        # A moment that the model holds nearly constant, and the data do not, must not take over.
+        floor = 0.1 * contribution_variances(self.task(moments, vector), self.workers)
+        np.fill_diagonal(covariance, np.maximum(np.diag(covariance), floor))
+        return Metric(moments, weights_from(covariance))
+
+    def _scales(self, vector: Floats) -> Floats:
+        return np.maximum(np.sqrt(np.diag(self.layout.covariance(vector))[:2]), 0.02)

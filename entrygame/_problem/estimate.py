@@ -1,0 +1,163 @@
+"""The search's result, and what it says about the model."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from scipy.stats import chi2
+
+from entrygame._arrays import Floats
+from entrygame._errors import EntrygameError, announce
+from entrygame._inference.specification import SpecificationTest, specification_test
+from entrygame._moments.contributions import equilibrium_shares
+from entrygame._parallel import serial_algebra
+from entrygame._problem.confidence_set import ConfidenceSet, build_confidence_set
+from entrygame._problem.engine import Engine, Metric
+from entrygame._problem.multistart import search
+
+_FEWEST_MARKETS_PER_MOMENT = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """The point with the least criterion. Made by `Problem.estimate`.
+
+    If the model is only partially identified, other points fit as well: report the confidence
+    set. ``starts`` has each start's end point, ``history`` every evaluation, and ``equilibria``
+    the shares of simulated games with ``several`` pure equilibria and with ``none``.
+    """
+
+    parameters: "pd.Series[float]"
+    starts: pd.DataFrame
+    history: pd.DataFrame
+    specification: SpecificationTest
+    equilibria: "pd.Series[float]"
+    warnings: tuple[str, ...]
+    _engine: Engine = field(kw_only=True)
+    _metric: Metric = field(kw_only=True)
+
+    def confidence_set(self, level: float = 0.95, subsamples: int = 100) -> ConfidenceSet:
+        """The parameters that a subsampling test at this level does not reject."""
+        ends = self.starts.sort_values("criterion", kind="stable")[self._engine.layout.names]
+        with serial_algebra():
+            region = build_confidence_set(
+                self._engine, self._metric, ends.to_numpy(), level, subsamples
+            )
+        announce(region.warnings)
+        return region
+
+    def __repr__(self) -> str:
+        return "\n".join([self.parameters.to_string(), str(self.specification), *self.warnings])
+
+
+def build_estimate(engine: Engine, starts: int) -> Estimate:
+    require_estimable(engine)
+    found = search(engine, starts)
+    layout, coordinates = engine.layout, engine.coordinates
+    table = pd.DataFrame(
+        [coordinates.vector(descent.end.point) for descent in found.ends],
+        index=pd.RangeIndex(1, starts + 1, name="start"),
+        columns=layout.names,
+    )
+    table.insert(0, "converged", [descent.converged for descent in found.ends])
+    table.insert(0, "criterion", [descent.end.value for descent in found.ends])
+    best = min(found.ends, key=lambda descent: descent.end.value)
+    vector = coordinates.vector(best.end.point)
+    test = specification_test(
+        best.end.value,
+        best.end.means,
+        engine.workers.markets * found.metric.weights,
+        found.metric.moments.names,
+        len(layout.free),
+    )
+    several, none = equilibrium_shares(
+        engine.economy, engine.draws, layout.unpack(vector), engine.workers
+    )
+
+    notes = [*_rejection(test), *_disagreement(table, len(layout.free))]
+    if not best.converged:
+        notes.append("The best start was still improving when the search stopped.")
+    notes += [
+        f"{name} sits on a bound: {limit}. The data push it further than the model allows."
+        for name, limit in coordinates.limits_reached(best.end.point).items()
+    ]
+    notes += _negative_costs(engine, vector)
+    if none:
+        notes.append(
+            f"{none:.3%} of the simulated games have no pure equilibrium. In those, every "
+            "structure that survives iterated dominance counts as possible."
+        )
+    if engine.workers.markets < _FEWEST_MARKETS_PER_MOMENT * len(test.moments):
+        notes.append(
+            f"{engine.workers.markets:,} markets are few for {len(test.moments)} moments. "
+            "The confidence set and the specification test rely on large samples."
+        )
+    return Estimate(
+        layout.series(vector),
+        table,
+        found.history,
+        test,
+        pd.Series({"several": several, "none": none}),
+        tuple(notes),
+        _engine=engine,
+        _metric=found.metric,
+    )
+
+
+def require_estimable(engine: Engine) -> None:
+    panel = engine.economy.panel
+    if not engine.layout.free:
+        raise EntrygameError("Every parameter is fixed, so there is nothing to estimate.")
+    if panel.entered.all():
+        raise EntrygameError(
+            f"In {panel.table.source} every firm entered, so entry cannot be estimated. "
+            "Add a row for each potential entrant that stayed out."
+        )
+    engine.start(0)
+    moments = len(engine.moments(np.ones(2)).names)
+    if not len(engine.layout.free) < moments < panel.markets:
+        raise EntrygameError(
+            f"{panel.table.source} gives {moments} moments from {panel.markets} markets, for "
+            f"{len(engine.layout.free)} free parameters. There must be more markets than moments, "
+            "and more moments than parameters."
+        )
+
+
+def _rejection(test: SpecificationTest) -> list[str]:
+    if test.p_value >= 0.05:
+        return []
+    worst = "; ".join(
+        f"{name} ({size:+.1f} s.e.)" for name, size in test.moments["violation"].head(3).items()
+    )
+    return [
+        f"The data reject the model ({test}). The estimate and its confidence set describe the "
+        f"closest fit, not a model that is true. The moments that fail most: {worst}."
+    ]
+
+
+def _disagreement(starts: pd.DataFrame, free: int) -> list[str]:
+    best = starts.iloc[int(starts["criterion"].argmin())]
+    apart = starts[starts["criterion"] > best["criterion"] + chi2.ppf(0.95, free)]
+    if apart.empty:
+        return []
+
+    def describe(end: "pd.Series[float]") -> str:
+        return f"nQ {end['criterion']:,.1f}, price {end['price']:.4g}, nesting {end['nesting']:.3g}"
+
+    others = "; ".join(f"start {number}: {describe(end)}" for number, end in apart.iterrows())
+    return [
+        f"The starts disagree: {len(apart)} of {len(starts)} ended clearly above the best "
+        f"({describe(best)}; {others}). A better fit may exist, so try more starts."
+    ]
+
+
+def _negative_costs(engine: Engine, vector: Floats) -> list[str]:
+    panel = engine.economy.panel
+    rows = np.flatnonzero(engine.economy.markups(vector[0], vector[1]) >= panel.price)
+    if not len(rows):
+        return []
+    return [
+        f"At the estimate, {len(rows):,} of {panel.entered.sum():,} entrants have a markup above "
+        f"their price, first in {panel.table.place(rows[0])}. They stay in the moments, "
+        "as evidence against the model."
+    ]

@@ -1,0 +1,56 @@
+"""The search from several starts: first-step weights, then efficient ones, then all draws."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from entrygame._arrays import Floats
+from entrygame._inference.search import Descent, descend
+from entrygame._problem.engine import Engine, Metric
+from entrygame._progress import track
+
+_FEW_DRAWS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """``ends`` has one entry per start. ``history`` has one row per evaluation."""
+
+    metric: Metric
+    ends: list[Descent]
+    history: pd.DataFrame
+
+
+def search(engine: Engine, starts: int) -> Search:
+    history = []
+
+    def step(
+        name: str, metric: Metric, count: int, points: list[Floats], iterations: int, tol: float
+    ) -> list[Descent]:
+        draws, ends = engine.first_draws(count), []
+        for number in track(f"Search, {name}", range(len(points))):
+            criterion = engine.criterion(metric, draws)
+            point = points[number]
+            ends.append(descend(criterion, engine.space(point), point, iterations, tol))
+            frame = pd.DataFrame(
+                np.array([engine.coordinates.vector(e.point) for e in criterion.history]),
+                columns=engine.layout.names,
+            )
+            frame.insert(0, "criterion", [evaluation.value for evaluation in criterion.history])
+            frame.insert(0, "start", number + 1)
+            frame.insert(0, "step", name)
+            history.append(frame)
+        return ends
+
+    def points(ends: list[Descent]) -> list[Floats]:
+        return [descent.end.point for descent in ends]
+
+    begin = [engine.start(number) for number in range(starts)]
+    ends = step("first weights", engine.first_metric, _FEW_DRAWS, begin, 25, 1e-2)
+    best = min(ends, key=lambda descent: descent.end.value).end
+    metric = engine.efficient_metric(engine.coordinates.vector(best.point))
+    if engine.draws.count > _FEW_DRAWS:
+        ends = step("final weights", metric, _FEW_DRAWS, points(ends), 40, 1e-3)
+    ends = step("all draws", metric, engine.draws.count, points(ends), 40, 2e-4)
+    return Search(metric, ends, pd.concat(history, ignore_index=True))

@@ -1,0 +1,113 @@
+"""A model together with its data."""
+
+from collections.abc import Iterable, Mapping
+
+from entrygame._counterfactual.merger import Merger
+from entrygame._data.markets import Markets
+from entrygame._errors import EntrygameError, announce, require_choice, require_integer
+from entrygame._exogenous.gmm import estimate_gmm
+from entrygame._exogenous.result import PointEstimate
+from entrygame._model.economy import Economy
+from entrygame._model.parameters import ParameterValues
+from entrygame._model.specification import Model
+from entrygame._moments.contributions import FAMILIES
+from entrygame._parallel import Threads, serial_algebra
+from entrygame._problem.confidence_set import ConfidenceSet
+from entrygame._problem.effects import MergerEffects, build_effects, mark_subsets, merged_economy
+from entrygame._problem.engine import Engine
+from entrygame._problem.estimate import Estimate, build_estimate
+
+
+class Problem:
+    """A model on a set of markets, with ``draws`` simulated games in each.
+
+    Results depend on ``seed``, but not on the order of the data's rows or on ``threads``,
+    which by default is every core that the process may use.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        markets: Markets,
+        draws: int = 100,
+        seed: int = 0,
+        moments: str = "pooled",
+        *,
+        threads: int | None = None,
+    ) -> None:
+        if not isinstance(model, Model) or not isinstance(markets, Markets):
+            raise EntrygameError(
+                "Problem takes a Model and then Markets, from read_markets or simulate. "
+                f"It got {type(model).__name__} and {type(markets).__name__}."
+            )
+        require_choice("moments", moments, FAMILIES)
+        draws, seed = require_integer("draws", draws, 1), require_integer("seed", seed, 0)
+        if threads is not None:
+            require_integer("threads", threads, 1)
+        self._markets = markets
+        economy = Economy(model, markets._panel)
+        economy.refuse_collinear_regressors()
+        self._engine = Engine(economy, moments, draws, seed, Threads(len(markets), threads))
+
+    @property
+    def model(self) -> Model:
+        return self._engine.economy.model
+
+    @property
+    def markets(self) -> Markets:
+        return self._markets
+
+    def gmm(self) -> PointEstimate:
+        """Demand and supply as if entry were exogenous, with errors clustered by market."""
+        with serial_algebra():
+            result = estimate_gmm(self._engine.economy)
+        announce(result.warnings)
+        return result
+
+    def objective(self, parameters: ParameterValues) -> float:
+        """n Q with the first-step (diagonal) weights, by one full evaluation."""
+        vector = self._engine.layout.vector(parameters)
+        with serial_algebra():
+            return self._engine.objective(self._engine.first_metric, vector)
+
+    def estimate(self, starts: int = 4) -> Estimate:
+        """Minimise the criterion from the GMM estimate and ``starts - 1`` random points."""
+        with serial_algebra():
+            result = build_estimate(self._engine, require_integer("starts", starts, 1))
+        announce(result.warnings)
+        return result
+
+    def counterfactual(
+        self,
+        merger: Merger,
+        parameters: "ConfidenceSet | ParameterValues",
+        *,
+        parameter_draws: int = 100,
+        subsets: Mapping[str, Iterable[object]] | None = None,
+    ) -> MergerEffects:
+        """Solve every simulated game before and after a merger, on the same draws.
+
+        ``parameters`` is one vector, or a confidence set of which ``parameter_draws`` members
+        are used. ``subsets`` names lists of markets that get results of their own.
+        """
+        engine = self._engine
+        require_integer("parameter_draws", parameter_draws, 1)
+        after = merged_economy(engine, merger)
+        marks = mark_subsets(engine.economy.panel, subsets or {})
+        with serial_algebra():
+            if isinstance(parameters, ConfidenceSet):
+                if parameters._engine.economy.model != self.model or (
+                    parameters._engine.layout.names != engine.layout.names
+                ):
+                    raise EntrygameError("The confidence set belongs to another model.")
+                vectors = parameters._spread(parameter_draws)
+            else:
+                vectors = engine.layout.vector(parameters)[None]
+            return build_effects(engine, merger, after, vectors, marks)
+
+    def __repr__(self) -> str:
+        engine = self._engine
+        return (
+            f"<Problem: {len(self.markets):,} markets, {engine.draws.count} draws, "
+            f"{len(engine.layout.free)} free parameters, {engine.family} moments>"
+        )

@@ -1,0 +1,91 @@
+"""Starting values for the search."""
+
+import numpy as np
+
+from entrygame._arrays import Floats
+from entrygame._errors import EntrygameError
+from entrygame._exogenous.gmm import Linear, estimate_gmm, log_costs
+from entrygame._model.coordinates import Coordinates
+from entrygame._model.economy import Economy
+
+
+def starting_pair(economy: Economy, coordinates: Coordinates) -> tuple[float, float]:
+    """GMM's price and nesting, moved to where they make economic sense."""
+    try:
+        price, nesting = estimate_gmm(economy).parameters[["price", "nesting"]]
+    except EntrygameError:  # entry can identify what GMM's instruments cannot
+        price, nesting = np.nan, 0.3
+    nesting = float(np.clip(nesting, 0.1, 0.8))
+    # The price coefficients at which the median markup would be 10% and 60% of price.
+    whole = np.nanmedian(economy.markups(-1.0, nesting) / economy.panel.price)
+    price = float(np.clip(price, -whole / 0.1, -whole / 0.6) if price < 0 else -whole / 0.3)
+    return _held(economy, coordinates, price, nesting)
+
+
+def start_from(
+    economy: Economy,
+    coordinates: Coordinates,
+    pair: tuple[float, float],
+    rng: np.random.Generator | None = None,
+) -> Floats:
+    """A valid point that fits the entrants' data, given price and nesting.
+
+    With ``rng``, these two and whatever the entrants say little about are drawn at random.
+    """
+    layout, panel = economy.layout, economy.panel
+    price, nesting = pair
+    if rng is not None:
+        price, nesting = price * np.exp(rng.uniform(-0.7, 0.7)), rng.uniform(0.1, 0.7)
+        price, nesting = _held(economy, coordinates, price, nesting)
+    values = layout.fixed | {"price": price, "nesting": nesting}
+
+    def regress(equation: int, outcome: Floats) -> Floats:
+        linear = Linear.holding(economy, equation, values)
+        coefficients = linear.fit(outcome)
+        values.update(zip(linear.names, coefficients, strict=True))
+        return linear.residuals(outcome, coefficients)
+
+    xi = regress(0, economy.log_odds[panel.entered])
+    eta = regress(1, log_costs(economy, price, nesting)[0])
+    # Variable profit bounds an entrant's fixed cost from above (appendix B of the paper).
+    profit = np.log(economy.markups(price, nesting) * panel.column("quantity"))[panel.entered]
+    if rng is not None:
+        profit = profit.mean() + rng.random() * (profit - profit.mean()) + rng.normal(0, 0.5)
+    nu = regress(2, profit - profit.std() * (2 * panel.entered.mean() - 0.5))
+    spread = {"demand": xi.std(), "marginal_cost": eta.std(), "fixed_cost": max(nu.std(), 0.5)}
+    guesses = {f"var.{name}": max(value, 0.02) ** 2 for name, value in spread.items()}
+    guesses["var.market"] = guesses["var.fixed_cost"] / 4
+    guesses["cov.demand.marginal_cost"] = 0.8 * np.mean((xi - xi.mean()) * (eta - eta.mean()))
+    point = coordinates.point(np.array([(guesses | values).get(n, 0.0) for n in layout.names]))
+    for k, name in enumerate(coordinates.names):
+        if rng is not None and name in coordinates.correlations and "fixed_cost" in name:
+            point[k] = rng.uniform(-0.5, 0.5)
+    return _valid(economy, coordinates, point)
+
+
+def _held(
+    economy: Economy, coordinates: Coordinates, price: float, nesting: float
+) -> tuple[float, float]:
+    """The pair, subject to the model's fixed values and bounds."""
+    pair = {"price": price, "nesting": nesting} | economy.layout.fixed
+    for name, lower, upper in zip(
+        coordinates.names, coordinates.lower, coordinates.upper, strict=True
+    ):
+        if name in ("price", "nesting"):
+            pair[name] = float(np.clip(pair[name], lower, upper))
+    return pair["price"], pair["nesting"]
+
+
+def _valid(economy: Economy, coordinates: Coordinates, point: Floats) -> Floats:
+    """Raise variances and shrink covariances until the fixed and bounded ones fit in."""
+    kinds = [name.partition(".")[0] for name in coordinates.names]
+    factors = np.array([{"var": 1.5, "cov": 0.7}.get(kind, 1.0) for kind in kinds])
+    for _ in range(40):
+        point = np.clip(point, coordinates.lower, coordinates.upper)
+        if economy.layout.has_valid_covariance(coordinates.vector(point)):
+            return point
+        point = point * factors
+    raise EntrygameError(
+        "No covariance matrix satisfies the fixed values and bounds of the var.* and cov.* "
+        "parameters: the covariances are too large for the variances."
+    )

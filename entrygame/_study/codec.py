@@ -1,0 +1,146 @@
+"""Each stage's result to files and back. docs/run-directory.md describes the files."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from entrygame._data.markets import Markets, Panel
+from entrygame._data.reader import read_markets
+from entrygame._errors import EntrygameError
+from entrygame._exogenous.result import PointEstimate
+from entrygame._inference.region import Region
+from entrygame._inference.specification import SpecificationTest
+from entrygame._inference.surface import Surface
+from entrygame._problem.confidence_set import ConfidenceSet
+from entrygame._problem.effects import MergerEffects
+from entrygame._problem.engine import Metric
+from entrygame._problem.estimate import Estimate
+from entrygame._study.plan import Plan
+from entrygame._study.storage import Folder
+
+Notes = tuple[str, ...]
+
+_SURFACE = ("origin", "axes", "constant", "linear", "quadratic")
+
+
+def write_markets(folder: Folder, markets: Markets) -> None:
+    folder.write_table("markets.parquet", markets._panel.frame)
+
+
+def read_saved_markets(folder: Folder, firms: list[str]) -> Markets:
+    table = read_markets(folder.read_table("markets.parquet"))._panel.table
+    return Markets(Panel(replace(table, source=str(folder.path / "markets.parquet")), tuple(firms)))
+
+
+def write_gmm(folder: Folder, gmm: PointEstimate) -> None:
+    folder.write_table("gmm.parquet", gmm.to_frame())
+    folder.write_csv("gmm.csv", gmm.to_frame().reset_index())
+
+
+def read_gmm(folder: Folder, notes: Notes) -> PointEstimate:
+    table = folder.read_table("gmm.parquet")
+    return PointEstimate(
+        table["estimate"].rename(None), table["standard_error"].rename(None), notes
+    )
+
+
+def write_estimate(folder: Folder, estimate: Estimate) -> None:
+    test, metric = estimate.specification, estimate._metric
+    folder.write_table("starts.parquet", estimate.starts)
+    folder.write_table("history.parquet", estimate.history)
+    folder.write_table("moments.parquet", test.moments)
+    folder.write_arrays("weights.npz", weights=metric.weights, scales=metric.moments.scales)
+    folder.write_json(
+        "estimate.json",
+        {
+            "parameters": estimate.parameters.to_dict(),
+            "criterion": test.statistic,
+            "degrees_of_freedom": test.degrees_of_freedom,
+            "equilibria": estimate.equilibria.to_dict(),
+            "moments": metric.moments.names,
+        },
+    )
+
+
+def read_estimate(folder: Folder, plan: Plan, notes: Notes) -> Estimate:
+    engine = plan.problem._engine
+    saved, arrays = folder.read_json("estimate.json"), folder.read_arrays("weights.npz")
+    moments = engine.moments(arrays["scales"])
+    if moments.names != saved["moments"] or list(saved["parameters"]) != engine.layout.names:
+        raise EntrygameError(
+            f"{folder.path}: the saved estimate does not belong to the saved study and data."
+        )
+    test = SpecificationTest(
+        saved["criterion"], saved["degrees_of_freedom"], folder.read_table("moments.parquet")
+    )
+    return Estimate(
+        pd.Series(saved["parameters"]).rename_axis("parameter"),
+        folder.read_table("starts.parquet"),
+        folder.read_table("history.parquet"),
+        test,
+        pd.Series(saved["equilibria"]),
+        notes,
+        _engine=engine,
+        _metric=Metric(moments, arrays["weights"]),
+    )
+
+
+def write_confidence_set(folder: Folder, confidence_set: ConfidenceSet) -> None:
+    region = confidence_set._region
+    folder.write_arrays(
+        "region.npz",
+        minimum=region.minimum,
+        cutoff=region.cutoff,
+        centre=region.centre,
+        extremes=region.extremes,
+        frame=region.surface.space.frame,
+        **{name: getattr(region.surface, name) for name in _SURFACE},
+    )
+    folder.write_table("intervals.parquet", confidence_set.intervals())
+    folder.write_csv("intervals.csv", confidence_set.intervals().reset_index())
+
+
+def read_confidence_set(
+    folder: Folder, plan: Plan, estimate: Estimate, notes: Notes
+) -> ConfidenceSet:
+    engine, metric = estimate._engine, estimate._metric
+    saved = folder.read_arrays("region.npz")
+    surface = Surface(
+        replace(engine.space(saved["centre"]), frame=saved["frame"]),
+        engine.workers.markets * metric.weights,
+        *(saved[name] for name in _SURFACE),
+    )
+    region = Region(
+        float(saved["minimum"]), float(saved["cutoff"]), saved["centre"], saved["extremes"], surface
+    )
+    return ConfidenceSet(
+        plan.study.inference.level,
+        notes,
+        _engine=engine,
+        _metric=metric,
+        _region=region,
+        _intervals=folder.read_table("intervals.parquet"),
+    )
+
+
+def write_counterfactuals(folder: Folder, effects: Mapping[str, MergerEffects]) -> None:
+    if effects:
+        tables = {scenario: each._transitions for scenario, each in effects.items()}
+        table = pd.concat(tables, names=["scenario"]).reset_index(0).reset_index(drop=True)
+        folder.write_table("transitions.parquet", table)
+        folder.write_csv("transitions.csv", table)
+
+
+def read_counterfactuals(folder: Folder, plan: Plan) -> dict[str, MergerEffects]:
+    if not plan.mergers:
+        return {}
+    table = folder.read_table("transitions.parquet")
+    return {
+        scenario: MergerEffects(
+            merger,
+            _transitions=table[table["scenario"] == scenario].drop(columns="scenario"),
+            _firms=plan.problem.markets._panel.firms,
+        )
+        for scenario, merger in plan.mergers.items()
+    }

@@ -1,0 +1,81 @@
+"""A run directory's record of what it holds and what produced it."""
+
+import hashlib
+import math
+import platform
+from dataclasses import dataclass
+from importlib import metadata
+
+from entrygame import __version__
+from entrygame._data.markets import Markets
+from entrygame._errors import EntrygameError
+from entrygame._study.schema import Study, dotted, validate_study
+from entrygame._study.storage import Folder
+
+FORMAT_VERSION = 1
+FILE = "manifest.json"
+_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "formulaic")
+
+
+@dataclass
+class Manifest:
+    """``finished`` lists stages. ``warnings`` are by stage."""
+
+    study: Study
+    data_hash: str
+    firms: list[str]
+    finished: list[str]
+    warnings: dict[str, list[str]]
+
+    @classmethod
+    def new(cls, study: Study, markets: Markets) -> "Manifest":
+        # Of the checked table, so that row order and file format do not count as changes.
+        text = markets.to_frame().to_csv(index=False, lineterminator="\n")
+        digest = hashlib.sha256(text.encode()).hexdigest()
+        return cls(study, digest, list(markets._panel.firms), [], {})
+
+    @classmethod
+    def read(cls, folder: Folder) -> "Manifest":
+        if not folder.has(FILE):
+            raise EntrygameError(f"{folder.path} is not a run directory: it has no {FILE}.")
+        raw, source = folder.read_json(FILE), str(folder.path / FILE)
+        if raw.get("format_version") != FORMAT_VERSION:
+            raise EntrygameError(
+                f"{source} has format_version {raw.get('format_version')!r}, and entrygame "
+                f"{__version__} reads {FORMAT_VERSION}. Upgrade entrygame."
+            )
+        try:
+            bounds = raw["study"]["model"]["bounds"]
+            for name, (lower, upper) in bounds.items():
+                bounds[name] = [
+                    -math.inf if lower is None else lower,
+                    math.inf if upper is None else upper,
+                ]
+            study = validate_study(raw["study"], source)
+            return cls(study, raw["data_hash"], raw["firms"], raw["finished"], raw["warnings"])
+        except (KeyError, TypeError, ValueError) as error:
+            raise EntrygameError(f"{source} is damaged: {error!r}.") from None
+
+    def write(self, folder: Folder) -> None:
+        study = self.study.model_dump()
+        study["model"]["bounds"] = {  # JSON has no infinity
+            name: [limit if math.isfinite(limit) else None for limit in pair]
+            for name, pair in self.study.model.bounds.items()
+        }
+        versions = {"entrygame": __version__, "python": platform.python_version()}
+        content = {
+            "format_version": FORMAT_VERSION,
+            "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
+            "study": study,
+            "data_hash": self.data_hash,
+            "firms": self.firms,
+            "finished": self.finished,
+            "warnings": self.warnings,
+        }
+        folder.write_json(FILE, content)
+
+    def differences(self, other: "Manifest") -> list[str]:
+        """The study keys that differ, and "the data" if they do. The data's path may change."""
+        mine, theirs = dotted(self.study.model_dump()), dotted(other.study.model_dump())
+        keys = sorted(k for k in mine | theirs if mine.get(k) != theirs.get(k) and k != "data.path")
+        return keys + ["the data"] * (self.data_hash != other.data_hash)

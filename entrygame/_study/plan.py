@@ -1,0 +1,66 @@
+"""A study turned into objects, with everything checked that can be before the long stages."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from entrygame._counterfactual.merger import Merger
+from entrygame._data.cells import label
+from entrygame._data.markets import Markets
+from entrygame._data.reader import read_markets
+from entrygame._errors import EntrygameError, require_choice
+from entrygame._model.specification import Model
+from entrygame._problem.confidence_set import require_settings
+from entrygame._problem.effects import mark_subsets, merged_economy
+from entrygame._problem.estimate import require_estimable
+from entrygame._problem.problem import Problem
+from entrygame._study.schema import Study, SubsetSection
+
+
+@dataclass(frozen=True)
+class Plan:
+    study: Study
+    problem: Problem
+    mergers: dict[str, Merger]
+    subsets: dict[str, list[str]]
+
+
+def make_plan(study: Study, markets: Markets, threads: int | None = None) -> Plan:
+    settings, merger = study.estimation, study.merger
+    model = Model(**study.model.model_dump())
+    problem = Problem(model, markets, settings.draws, study.seed, settings.moments, threads=threads)
+    if merger is None:
+        return Plan(study, problem, {}, {})
+    mergers = {
+        scenario: Merger(merger.survivor, merger.target, scenario, directions=merger.directions)
+        for scenario in merger.scenarios
+    }
+    subsets = {name: _members(markets, name, rule) for name, rule in merger.subsets.items()}
+    return Plan(study, problem, mergers, subsets)
+
+
+def checked_plan(study: Study, source: str, threads: int | None = None) -> Plan:
+    """Read the data, and refuse now what a later stage would refuse after an hour."""
+    markets = read_markets(study.data.path, study.data.columns)
+    try:
+        plan = make_plan(study, markets, threads)
+        require_settings(study.inference.level, study.inference.subsamples)
+        require_estimable(plan.problem._engine)
+        mark_subsets(markets._panel, plan.subsets)
+        for merger in plan.mergers.values():
+            merged_economy(plan.problem._engine, merger)
+    except EntrygameError as error:
+        raise EntrygameError(f"{source}: {error}") from None
+    return plan
+
+
+def _members(markets: Markets, name: str, rule: SubsetSection) -> list[str]:
+    frame = markets._panel.frame
+    for column in rule.any_of:
+        require_choice(f"column in merger.subsets.{name},", column, frame.columns)
+    matches = np.any([frame[c].map(label) == label(rule.equals) for c in rule.any_of], axis=0)
+    if not matches.any():
+        raise EntrygameError(
+            f"merger.subsets.{name}: no market has {rule.equals!r} in {' or '.join(rule.any_of)}."
+        )
+    return list(frame["market"][matches].unique())

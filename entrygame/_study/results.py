@@ -1,0 +1,55 @@
+"""A run directory's results as objects."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from entrygame._exogenous.result import PointEstimate
+from entrygame._problem.confidence_set import ConfidenceSet
+from entrygame._problem.effects import MergerEffects
+from entrygame._problem.estimate import Estimate
+from entrygame._problem.problem import Problem
+from entrygame._study import codec
+from entrygame._study.manifest import Manifest
+from entrygame._study.plan import Plan, make_plan
+from entrygame._study.storage import Folder
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The results of a study. Stages that have not finished are None or empty.
+
+    ``counterfactuals`` is keyed by scenario, and ``warnings`` gathers those of all stages.
+    """
+
+    problem: Problem
+    gmm: PointEstimate | None = field(repr=False)
+    estimate: Estimate | None = field(repr=False)
+    confidence_set: ConfidenceSet | None = field(repr=False)
+    counterfactuals: dict[str, MergerEffects] = field(repr=False)
+    warnings: tuple[str, ...]
+
+
+def load(path: str | os.PathLike[str]) -> Run:
+    """Open a directory that ``entrygame run`` wrote. It needs nothing outside itself.
+
+    The study's formulas are evaluated as Python, so load only directories that you trust.
+    """
+    folder = Folder(Path(path).expanduser())
+    manifest = Manifest.read(folder)
+    plan = make_plan(manifest.study, codec.read_saved_markets(folder, manifest.firms))
+    return read_run(folder, manifest, plan)
+
+
+def read_run(folder: Folder, manifest: Manifest, plan: Plan) -> Run:
+    notes = {stage: tuple(manifest.warnings.get(stage, ())) for stage in manifest.finished}
+    gmm = estimate = region = None
+    if "gmm" in notes:
+        gmm = codec.read_gmm(folder, notes["gmm"])
+    if "estimate" in notes:
+        estimate = codec.read_estimate(folder, plan, notes["estimate"])
+        if "confidence_set" in notes:
+            region = codec.read_confidence_set(folder, plan, estimate, notes["confidence_set"])
+    effects = codec.read_counterfactuals(folder, plan) if "merger" in notes else {}
+    warnings = tuple(text for stage in notes.values() for text in stage)
+    return Run(plan.problem, gmm, estimate, region, effects, warnings)

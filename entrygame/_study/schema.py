@@ -1,0 +1,160 @@
+"""The study file: its keys, and reading it with overrides."""
+
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from entrygame._data.files import read_text
+from entrygame._errors import EntrygameError, suggest
+
+STAGES = ("gmm", "estimate", "confidence_set", "merger", "report")
+
+
+def dotted(table: Any) -> Any:
+    """TOML reads var.demand = 1 as nested tables. Here the dots belong to the name."""
+    if not isinstance(table, dict):
+        return table
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        inner = dotted(value)
+        is_table = isinstance(inner, dict)
+        flat |= {f"{key}.{name}": v for name, v in inner.items()} if is_table else {key: value}
+    return flat
+
+
+def _text(value: Any) -> Any:
+    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
+
+
+Count = Annotated[int, Field(ge=1)]
+Label = Annotated[str, BeforeValidator(_text)]
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+
+class DataSection(Section):
+    path: str
+    columns: dict[str, str] = {}
+
+
+class ModelSection(Section):
+    demand: str
+    marginal_cost: str
+    fixed_cost: str
+    market_shock: bool = False
+    competition: str = "bertrand"
+    fixed: Annotated[dict[str, float], BeforeValidator(dotted)] = {}
+    bounds: Annotated[dict[str, Pair], BeforeValidator(dotted)] = {}
+
+
+class EstimationSection(Section):
+    draws: Count = 100
+    starts: Count = 4
+    moments: str = "pooled"
+
+
+class InferenceSection(Section):
+    level: float = 0.95
+    subsamples: Count = 100
+
+
+class SubsetSection(Section):
+    """The markets in which any of these columns has this value."""
+
+    any_of: Annotated[list[str], Field(min_length=1)]
+    equals: str | int | float
+
+
+class MergerSection(Section):
+    survivor: Label
+    target: Label
+    scenarios: Annotated[list[str], Field(min_length=1)] = ["best"]
+    parameter_draws: Count = 100
+    directions: dict[str, str] = {}
+    subsets: dict[str, SubsetSection] = {}
+
+
+class Study(Section):
+    seed: Annotated[int, Field(ge=0)] = 0
+    data: DataSection
+    model: ModelSection
+    estimation: EstimationSection = EstimationSection()
+    inference: InferenceSection = InferenceSection()
+    merger: MergerSection | None = None
+
+
+def read_study(path: Path, overrides: Sequence[str] = (), data: Path | None = None) -> Study:
+    """The study with KEY=VALUE overrides applied, and the data's path made usable from here."""
+    try:
+        raw = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise EntrygameError(f"{path} is not valid TOML: {error}.") from None
+    for override in overrides:
+        _override(raw, override)
+    if data is not None and isinstance(raw.setdefault("data", {}), dict):
+        raw["data"]["path"] = str(data)
+    study = validate_study(raw, f"{path} with --set" if overrides else str(path))
+    if data is None:
+        data = path.parent / Path(study.data.path).expanduser()
+    return study.model_copy(update={"data": study.data.model_copy(update={"path": str(data)})})
+
+
+def validate_study(raw: dict[str, Any], source: str) -> Study:
+    try:
+        return Study.model_validate(raw)
+    except ValidationError as error:
+        problems = (_explain(dict(problem)) for problem in error.errors())
+        raise EntrygameError("\n".join(f"{source}: {text}" for text in problems)) from None
+
+
+def _override(raw: dict[str, Any], override: str) -> None:
+    key, equals, text = override.partition("=")
+    if not equals or not key.strip():
+        raise EntrygameError(f"--set {override!r}: expected KEY=VALUE, as in estimation.draws=10.")
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        value = text.strip()  # shells strip the quotes from plain text
+    *sections, name = key.strip().split(".", 2 if key.startswith("model.") else -1)
+    table = raw
+    for section in sections:
+        table = table.setdefault(section, {})
+        if not isinstance(table, dict):
+            raise EntrygameError(f"--set {override!r}: {section} is a value, not a section.")
+    if sections in (["model", "fixed"], ["model", "bounds"]):
+        table = raw["model"][sections[1]] = dotted(table)
+    if sections == ["model"] and name in ("demand", "marginal_cost", "fixed_cost"):
+        value = _text(value)  # the formula "1" reads as a number
+    table[name.strip('"')] = value
+
+
+def _explain(problem: dict[str, Any]) -> str:
+    place = problem["loc"]
+    key = ".".join(map(str, place))
+    if problem["type"] == "missing":
+        return f"{key} is missing."
+    if problem["type"] != "extra_forbidden":
+        return f"{key} = {problem['input']!r}: {problem['msg']}."
+    keys = _keys(Study)
+    homes = [name for name in keys if name.rpartition(".")[2] == place[-1]]
+    if homes:
+        return f"unknown key {key!r}. Did you mean {homes[0]!r}?"
+    if place[:2] == ("merger", "subsets"):
+        return f"unknown key {key!r}. {suggest(place[-1], SubsetSection.model_fields)}"
+    return f"unknown key {key!r}. {suggest(key, keys)}"
+
+
+def _keys(section: type[Section], prefix: str = "") -> list[str]:
+    keys = []
+    for name, entry in section.model_fields.items():
+        keys.append(prefix + name)
+        for kind in (entry.annotation, *get_args(entry.annotation)[:1]):
+            if isinstance(kind, type) and issubclass(kind, Section):
+                keys += _keys(kind, f"{prefix}{name}.")
+    return keys

@@ -1,0 +1,48 @@
+"""Set up a virtual environment in .venv, then run the demo or all checks.
+
+    python3 scripts/dev.py demo [--out DIR]
+    python3 scripts/dev.py test [PYTEST ARGUMENTS]
+
+Needs only Python 3.11 or later.
+"""
+
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+PYTHON = ROOT / ".venv" / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def run_module(*arguments: str, folder: Path | None = ROOT) -> None:
+    status = subprocess.call([str(PYTHON), "-m", *arguments], cwd=folder)
+    if status:
+        sys.exit(status)
+
+
+def install(extras: str) -> None:
+    print("Installing entrygame into .venv", file=sys.stderr)
+    if not PYTHON.exists():
+        venv.create(ROOT / ".venv", with_pip=True)
+    run_module("pip", "install", "--quiet", "--editable", f".{extras}")
+
+
+def main() -> None:
+    command, *arguments = sys.argv[1:] or [""]
+    if command == "demo":
+        install("")
+        run_module("entrygame", "demo", *arguments, folder=None)
+    elif command == "test":
+        install("[dev]")
+        run_module("ruff", "check", ".")
+        run_module("ruff", "format", "--check", ".")
+        run_module("mypy")
+        run_module("pytest", "--numprocesses=2", "--dist=loadfile", *arguments)
+    else:
+        sys.exit(__doc__)
+
+
+if __name__ == "__main__":
+    main()

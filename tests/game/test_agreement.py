@@ -1,0 +1,64 @@
+"""The threshold algorithm against solving every structure."""
+
+import numpy as np
+import pytest
+
+import entrygame as eg
+from entrygame._game.pricing import bertrand_outcomes
+
+NESTING = [0.0, 1e-9, 0.01, 0.13, 0.3, 0.6, 0.8, 0.9, 0.97, 0.99]
+# Games per family and nesting, for 1 to 10 firms. The reference doubles in cost with each firm.
+GAMES = [200, 400, 450, 450, 400, 300, 200, 100, 60, 40]
+assert 4 * len(NESTING) * sum(GAMES) >= 100_000
+
+
+def ordinary(rng, shape, nesting):
+    return rng.normal(0, 2, shape), rng.normal(-3, 2, shape)
+
+
+def extreme(rng, shape, nesting):
+    scale = rng.choice([20, 60, 300], (shape[0], 1))
+    return scale * rng.uniform(-1, 1, shape), np.minimum(scale * rng.uniform(-2, 1, shape), 60)
+
+
+def crowded(rng, shape, nesting):
+    """Similar firms at any level of value, with room for only some of them."""
+    level = rng.choice([-60, -8, 0, 3, 60], (shape[0], 1))
+    value = level + (1 - nesting) * rng.normal(0, 0.3, shape)
+    room = rng.integers(1, shape[1] + 1, (shape[0], 1))
+    inside = -np.logaddexp(0, 1 - level - (1 - nesting) * np.log(room))
+    return value, np.log((1 - nesting) / room) + inside + rng.normal(0, 0.1, shape)
+
+
+def knife_edge(rng, shape, nesting):
+    """Fixed costs within about 1e-5 of the profits in some structure."""
+    value = rng.choice([-50, -5, 0, 5, 50], (shape[0], 1)) + (1 - nesting) * rng.normal(0, 1, shape)
+    structures = rng.integers(0, 1 << shape[1], shape[0])
+    log_profit = np.empty(shape)
+    for j in range(shape[1]):
+        markups, log_shares = bertrand_outcomes(value, structures | 1 << j, nesting)
+        log_profit[:, j] = np.log(markups[:, j]) + log_shares[:, j]
+    return value, log_profit + rng.choice([-1, 1], shape) * rng.uniform(1e-6, 2e-5, shape)
+
+
+@pytest.mark.parametrize("family", [ordinary, extreme, crowded, knife_edge])
+@pytest.mark.parametrize("firms", range(1, 11))
+def test_fast_path_finds_exactly_the_reference_equilibria(family, firms):
+    rng = np.random.default_rng([firms, len(family.__name__)])
+    count, several = GAMES[firms - 1], 0
+    for nesting in NESTING:
+        value, log_hurdle = family(rng, (count, firms), nesting)
+        price, size = -rng.uniform(0.01, 3), rng.uniform(10, 1e6, count)
+        cost = rng.uniform(0, 5, value.shape)
+        utility, fixed = value - price * cost, np.exp(log_hurdle) * size[:, None] / -price
+
+        games, structures = eg.find_equilibria(utility, cost, fixed, size, price, nesting)
+
+        for n in range(count):
+            solved = eg.solve_market(utility[n], cost[n], fixed[n], size[n], price, nesting)
+            expected = [sum(bit << j for j, bit in enumerate(e)) for e in solved.equilibria]
+            assert structures[games == n].tolist() == expected, (nesting, n)
+            assert expected, "this game always has a pure equilibrium"
+            several += len(expected) > 1
+    if family is crowded and firms > 2:
+        assert several > 0.1 * count * len(NESTING)

@@ -1,0 +1,35 @@
+import numpy as np
+
+from entrygame._game.enumeration import enumerate_game
+
+
+def enumerated(loads, capacity):
+    firms = len(capacity)
+    out, stack = np.empty(1 << firms, np.int64), np.empty((firms + 1, 2), np.int64)
+    end, pure = enumerate_game(loads, capacity, 0, (1 << firms) - 1, stack, out, 0)
+    return sorted(out[:end].tolist()), pure
+
+
+def test_matches_brute_force_with_loads_of_either_sign():
+    rng = np.random.default_rng(0)
+    without = 0
+    for _ in range(3000):
+        firms = int(rng.integers(1, 7))
+        loads = rng.normal(rng.choice([0, 1]), 1, (firms, firms)) * (1 - np.eye(firms))
+        capacity = rng.normal(0.5, 1, firms)
+        inside = np.arange(1 << firms)[:, None] >> np.arange(firms) & 1
+        expected = np.flatnonzero(((inside @ loads.T <= capacity) == inside).all(axis=1)).tolist()
+
+        structures, pure = enumerated(loads, capacity)
+
+        assert pure == bool(expected)
+        assert structures == expected or not pure
+        without += not pure
+    assert without > 50
+
+
+def test_without_a_pure_equilibrium_all_undominated_structures_are_possible():
+    loads = np.zeros((5, 5))
+    loads[[0, 1, 2], [1, 2, 0]] = 1.0  # three firms in a cycle, each kept out by the next
+    capacity = np.array([0.5, 0.5, 0.5, 1.0, -1.0])  # one more always enters, and one never
+    assert enumerated(loads, capacity) == ([0b01000 + subset for subset in range(8)], False)

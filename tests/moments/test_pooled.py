@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+
+import entrygame as eg
+from entrygame._moments.contributions import equilibrium_shares, model_covariance
+from entrygame._moments.instruments import build_instruments
+from entrygame._problem.designs import DESIGNS
+
+
+def per_market(engine, parameters, scales):
+    task = engine.task(engine.moments(scales), engine.layout.vector(parameters))
+    return np.concatenate(list(engine.workers.map(task)))
+
+
+def true_scales(design):
+    return np.sqrt([design.truth["var.demand"], design.truth["var.marginal_cost"]])
+
+
+def worst_violation(values):
+    """By how many standard errors mean low is above zero, or mean high below."""
+    scores = values.mean(axis=0) / values.std(axis=0) * np.sqrt(len(values))
+    return max(scores[0].max(), -scores[1].min())
+
+
+@pytest.mark.parametrize("selection", ["random", "first", "last"])
+@pytest.mark.parametrize("name", ["monte_carlo", "crowded"])
+def test_bounds_hold_at_the_truth_and_fail_at_a_wrong_price_coefficient(name, selection):
+    design = DESIGNS[name]
+    markets = design.simulate(20_000, selection=selection)
+    engine = eg.Problem(design.model, markets, draws=10)._engine
+    # The largest of 124 one-sided normal scores passes 3.8 less than once in 100 samples.
+    assert worst_violation(per_market(engine, design.truth, true_scales(design))) < 3.8
+    wrong = design.truth | {"price": -0.022}
+    assert worst_violation(per_market(engine, wrong, true_scales(design))) > 10
+
+
+def test_contributions_match_a_plain_computation_on_the_reference_solver():
+    design = DESIGNS["crowded"]
+    engine = eg.Problem(design.model, design.simulate(150), draws=6)._engine
+    economy, panel, scales = engine.economy, engine.economy.panel, np.array([0.2, 0.05])
+    values = design.truth | {"price": -0.005, "demand.Intercept": 2.0, "fixed_cost.Intercept": 9.7}
+    parameters = engine.layout.unpack(engine.layout.vector(values))
+    instruments, indices = build_instruments(economy), economy.indices(parameters)
+    residuals = economy.residuals(parameters, indices)
+    shocks = engine.draws[range(150)].scaled(parameters).firm
+    got = per_market(engine, values, scales)
+
+    def phi(inside, pair, h):
+        xi, eta = np.clip(pair[:2, inside] / scales[:, None], -4, 4)
+        ones, h = np.ones(len(xi)), h[inside]
+        linear = [ones, xi, eta]
+        rest = [xi**2, xi * eta, eta**2, xi * (xi.sum() - xi), ones * (len(xi) - 1)]
+        parts = [psi @ h for psi in linear] + [psi @ h[:, : instruments.basic] for psi in rest]
+        return np.concatenate([*parts, np.arange(4) == len(xi)])
+
+    several = 0
+    for m in range(150):
+        rows = panel.rows(range(m, m + 1))
+        h, bounds = instruments.values[rows], []
+        for r in range(6):
+            d, log_cost, log_fixed = indices[:, rows] + shocks[:, rows, r]
+            game = eg.solve_market(
+                d, np.exp(log_cost), np.exp(log_fixed), panel.market_size[rows][0], -0.005, 0.6
+            )
+            each = [phi(np.array(e, bool), shocks[:, rows, r], h) for e in game.equilibria]
+            bounds.append([np.min(each, axis=0), np.max(each, axis=0)])
+            several += len(each) > 1
+        observed = phi(panel.entered[rows], residuals[:, rows], h)
+        np.testing.assert_allclose(got[m], np.mean(bounds, axis=0) - observed, atol=1e-10)
+    assert several > 10
+    assert np.isneginf(residuals[1]).any(), "markups above price must be part of this test"
+    shares = equilibrium_shares(economy, engine.draws, parameters, engine.workers)
+    assert shares == (several / 900, 0.0)
+
+
+def test_model_covariance_matches_the_covariance_of_real_contributions(design):
+    engine = eg.Problem(design.model, design.simulate(20_000), draws=10)._engine
+    truth = engine.layout.unpack(engine.layout.vector(design.truth))
+    moments = engine.moments(true_scales(design))
+    modelled = model_covariance(engine.economy, moments, truth, engine.stream("w"), engine.workers)
+    sample = np.cov(per_market(engine, design.truth, moments.scales).mean(axis=1).T)
+    units = np.sqrt(np.outer(np.diag(sample), np.diag(sample)))
+    np.testing.assert_allclose(modelled * (1 + 1 / 10) / units, sample / units, atol=0.15)

@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ConfidenceSet",
+    "DemandEstimate",
     "EntrygameError",
     "EntrygameWarning",
     "Estimate",
@@ -21,6 +22,7 @@ __all__ = [
     "Problem",
     "Run",
     "SolvedMarket",
+    "estimate_demand",
     "find_equilibria",
     "load",
     "read_markets",
@@ -31,6 +33,7 @@ __all__ = [
 # Imported on first use, so that `import entrygame` and `--help` do not wait for Numba.
 _HOMES = {
     "ConfidenceSet": "_problem.confidence_set",
+    "DemandEstimate": "_exogenous.demand",
     "EntrygameError": "_errors",
     "EntrygameWarning": "_errors",
     "Estimate": "_problem.estimate",
@@ -42,6 +45,7 @@ _HOMES = {
     "Problem": "_problem.problem",
     "Run": "_study.results",
     "SolvedMarket": "_game.single",
+    "estimate_demand": "_exogenous.demand",
     "find_equilibria": "_game.single",
     "load": "_study.results",
     "read_markets": "_data.reader",
@@ -54,6 +58,7 @@ if _TYPE_CHECKING:
     from entrygame._data.markets import Markets
     from entrygame._data.reader import read_markets
     from entrygame._errors import EntrygameError, EntrygameWarning
+    from entrygame._exogenous.demand import DemandEstimate, estimate_demand
     from entrygame._exogenous.result import PointEstimate
     from entrygame._game.single import SolvedMarket, find_equilibria, solve_market
     from entrygame._model.specification import Model

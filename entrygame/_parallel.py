@@ -16,6 +16,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from entrygame._arrays import Floats
+from entrygame._errors import EntrygameError
 
 Result = TypeVar("Result")
 
@@ -63,11 +64,15 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def launched_copies() -> int:
-    """How many copies of this process mpiexec or srun started."""
+def require_single_copy() -> None:
+    """Copies started by mpiexec or srun would each do all the work, into the same files."""
     names = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
     counts = [os.environ.get(name, "") for name in names]
-    return max((int(count) for count in counts if count.isdigit()), default=1)
+    if (copies := max((int(count) for count in counts if count.isdigit()), default=1)) > 1:
+        raise EntrygameError(
+            f"This is one of {copies} copies started by mpiexec or srun, which would overwrite "
+            "each other. Start one task with several cores instead."
+        )
 
 
 @contextmanager

@@ -2,7 +2,8 @@
 
 import sys
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -32,6 +33,7 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in estimation.draws=10."),
 ]
+DesignName = Annotated[str, typer.Option(metavar="NAME", help="monte_carlo, crowded or airline.")]
 Threads = Annotated[int | None, typer.Option(min=1, help="By default, all available cores.")]
 
 
@@ -73,9 +75,7 @@ def demo(
 @app.command()
 def init(
     directory: Annotated[Path, typer.Argument(metavar="DIR")],
-    design: Annotated[
-        str, typer.Option(metavar="NAME", help="monte_carlo, crowded or airline.")
-    ] = "monte_carlo",
+    design: DesignName = "monte_carlo",
 ) -> None:
     """Write a commented study.toml and a synthetic markets.csv to start from."""
     from entrygame._study.template import write_template
@@ -128,6 +128,54 @@ def run(
     print(f"\nThe results are in {out}.")
 
 
+@app.command()
+def montecarlo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Keeps each finished replication.")],
+    design: DesignName = "monte_carlo",
+    replications: Annotated[int, typer.Option(min=1)] = 200,
+    markets: Annotated[int | None, typer.Option(min=1, help="By default, the design's.")] = None,
+    selection: Annotated[
+        str, typer.Option(metavar="RULE", help="The equilibrium played: random, first or last.")
+    ] = "random",
+    overrides: Overrides = None,
+    statistics: Annotated[
+        bool, typer.Option("--statistics", help="Also cover elasticity, markup and fixed cost.")
+    ] = False,
+    until: Annotated[
+        str, typer.Option(metavar="STAGE", help="estimate or confidence_set.")
+    ] = "confidence_set",
+    processes: Threads = None,
+) -> None:
+    """Measure coverage, width and bias on a synthetic design. The same command resumes.
+
+    The study is the one that `init` writes for the design, changed by any --set.
+    """
+    from entrygame._report.coverage import coverage_report
+    from entrygame._report.formatting import plain_console
+    from entrygame._study.montecarlo import run_experiment
+    from entrygame._study.replication import Experiment
+
+    experiment = Experiment.checked(design, markets, selection, overrides or (), statistics, until)
+    with _resumable("replication"):
+        overall, by_parameter = run_experiment(experiment, out, replications, processes)
+    plain_console().print(coverage_report(overall, by_parameter))
+    print(f"\nThe results are in {out}.")
+
+
+@contextmanager
+def _resumable(unit: str) -> Iterator[Callable[[str], None]]:
+    """Show progress, and turn Ctrl-C into the exit code that means "run me again"."""
+    from entrygame._cli.progress import show_progress
+
+    try:
+        with show_progress() as say:
+            yield say
+            say("Done")
+    except KeyboardInterrupt:
+        print(f"Stopped. The same command resumes after the last finished {unit}.", file=sys.stderr)
+        raise typer.Exit(STOPPED) from None
+
+
 def _run(
     study: Path,
     out: Path,
@@ -137,20 +185,14 @@ def _run(
     threads: int | None = None,
     truth: Mapping[str, float] | None = None,
 ) -> None:
-    from entrygame._cli.progress import show_progress
     from entrygame._report.formatting import plain_console
     from entrygame._study.plan import checked_plan
     from entrygame._study.runner import run_study
     from entrygame._study.schema import read_study
 
     plan = checked_plan(read_study(study, overrides, data), str(study), threads)
-    try:
-        with show_progress() as say:
-            summary = run_study(plan, out, until, truth, say)
-            say("Done")
-    except KeyboardInterrupt:
-        print("Stopped. The same command resumes after the last finished stage.", file=sys.stderr)
-        raise typer.Exit(STOPPED) from None
+    with _resumable("stage") as say:
+        summary = run_study(plan, out, until, truth, say)
     plain_console().print(summary)
 
 

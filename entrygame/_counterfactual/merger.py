@@ -1,7 +1,7 @@
 """A merger, and the game it leaves behind."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -50,6 +50,7 @@ class MergedEconomy:
 
     def __init__(self, economy: Economy, merger: Merger, draws: Draws, fresh: Draws) -> None:
         panel = economy.panel
+        economy.require_endogenous_entry("merge firms in")
         for role in ("survivor", "target"):
             require_choice(f"{role} firm", getattr(merger, role), panel.firms)
         self._economy, self._draws, self._fresh = economy, draws, fresh
@@ -99,7 +100,7 @@ class MergedEconomy:
             kept, gone = _within(self._kept, rows), _within(self._gone, rows)
             signs = _MORE_IS_BETTER[:, None, None]
             firm[:, kept] = self._scenario.shocks(firm[:, kept], firm[:, gone], signs)
-        return Shocks(firm, shocks.market)
+        return replace(shocks, firm=firm)
 
     def _regressor_pairs(self, merger: Merger) -> list[tuple[Floats, Floats]]:
         """For each equation, the two firms' regressors that the scenario chooses between."""

@@ -44,16 +44,32 @@ class Evaluation:
 
 def violation(weights: Floats, means: Floats) -> tuple[float, Floats]:
     """The least t'Wt over mean low ≤ t ≤ mean high, and that t."""
-    nearest = solve_box_qp(weights, np.zeros(len(weights)), means[0], means[1])
-    return float(nearest @ weights @ nearest), nearest
+    if weights.ndim == 1:
+        nearest = np.clip(0.0, means[0], means[1])
+    else:
+        nearest = solve_box_qp(weights, np.zeros(len(weights)), means[0], means[1])
+    return float(nearest @ weigh(weights, nearest)), nearest
 
 
-def weights_from(covariance: Floats) -> Floats:
-    """The inverse, with a small ridge on the correlations since some moments are redundant."""
-    scale = np.sqrt(np.diag(covariance))
-    outer = np.outer(scale, scale)
-    inverse = np.linalg.inv(covariance / outer + _RIDGE * np.eye(len(scale)))
-    return np.ascontiguousarray((inverse + inverse.T) / (2 * outer))
+def weigh(weights: Floats, values: Floats) -> Floats:
+    """W @ values. A diagonal W is kept as a vector."""
+    return (weights * values.T).T if weights.ndim == 1 else weights @ values
+
+
+def weights_from(covariance: Floats, full: bool) -> tuple[Floats, float]:
+    """W, and the degrees of freedom of the χ² that n Q follows at the true point, at most.
+
+    A full W is the inverse, with a small ridge because some moments are redundant. A diagonal
+    one is scaled so that n Q has the mean and variance of a χ² (Satterthwaite).
+    """
+    variances = np.diag(covariance)
+    outer = np.sqrt(np.outer(variances, variances))
+    correlation = covariance / outer
+    if not full:
+        overlap = float(np.sum(correlation**2)) / len(variances)
+        return 1 / (overlap * variances), len(variances) / overlap
+    inverse = np.linalg.inv(correlation + _RIDGE * np.eye(len(variances)))
+    return np.ascontiguousarray((inverse + inverse.T) / (2 * outer)), len(variances)
 
 
 def contribution_variances(task: Callable[[range], Floats], workers: Workers) -> Floats:
@@ -75,6 +91,10 @@ class Criterion:
         self.workers = workers
         self.weights = workers.markets * weights
         self.history: list[Evaluation] = []
+
+    @property
+    def lowest(self) -> Evaluation:
+        return min(self.history, key=lambda evaluation: evaluation.value)
 
     def __call__(self, point: Floats, subsamples: Floats | None = None) -> Evaluation:
         """``subsamples`` is (subsamples, markets), with each market's weight in each mean."""

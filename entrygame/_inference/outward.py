@@ -27,6 +27,18 @@ class Target:
         return Target(lambda point: -self.value(point), lambda point: -self.slope(point))
 
 
+@dataclass(frozen=True)
+class Quantity:
+    """Something to put an interval on. With several equilibria it has two bounds at each point."""
+
+    least: Target
+    greatest: Target
+
+    @classmethod
+    def exact(cls, target: Target) -> "Quantity":
+        return cls(target, target)
+
+
 @dataclass(frozen=True, eq=False)
 class Endpoint:
     evaluation: Evaluation

@@ -1,16 +1,19 @@
-"""Levenberg-Marquardt on the mean moment bounds."""
+"""Minimising the criterion: Levenberg-Marquardt on the mean bounds, and a global search."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy.optimize import differential_evolution
 
 from entrygame._arrays import Floats
 from entrygame._inference.box_qp import solve_box_qp
-from entrygame._inference.criterion import Criterion, Evaluation, Space, violation
+from entrygame._inference.criterion import Criterion, Evaluation, Space, violation, weigh
 
 # Differences must be wide enough to step over the jumps that simulated entry makes. They aim
-# to move n Q by _SIGNAL, within these lengths in units of the frame.
+# to move n Q by _SIGNAL, within these lengths in units of the frame. Jumps in n Q grow with
+# its level, and so does the aim.
 SHORTEST_STEP, _LONGEST_STEP, _SIGNAL = 0.04, 0.25, 25.0
 _LONGEST_MOVE = 1.5
 
@@ -45,13 +48,14 @@ def jacobian(pairs: list[Evaluation]) -> Floats:
 def principal_axes(slopes: Floats, weights: Floats, space: Space) -> tuple[Floats, Floats]:
     """Unit steps of the frame along which n Q curves independently, and its curvature there."""
     middle = slopes.mean(axis=0) @ space.frame
-    curvature, rotation = np.linalg.eigh(middle.T @ weights @ middle)
+    curvature, rotation = np.linalg.eigh(middle.T @ weigh(weights, middle))
     return space.frame @ rotation, np.maximum(curvature, 1e-12)
 
 
-def difference_steps(slopes: Floats, weights: Floats, space: Space) -> Floats:
+def difference_steps(slopes: Floats, weights: Floats, space: Space, value: float) -> Floats:
     axes, curvature = principal_axes(slopes, weights, space)
-    return np.asarray(axes * np.clip(np.sqrt(_SIGNAL / curvature), SHORTEST_STEP, _LONGEST_STEP))
+    signal = max(_SIGNAL, 0.03 * value)
+    return np.asarray(axes * np.clip(np.sqrt(signal / curvature), SHORTEST_STEP, _LONGEST_STEP))
 
 
 def descend(
@@ -61,12 +65,12 @@ def descend(
     best = criterion(space.clip(start))
     steps = SHORTEST_STEP * space.frame
     damping = 1e-2 * best.value
-    for _ in range(iterations):
+    for iteration in range(iterations):
         before = best.value
         if before <= 1e-9:
             return Descent(best, True)
         slopes = jacobian(stencil(criterion, space, best, steps))
-        steps = difference_steps(slopes, criterion.weights, space)
+        steps = difference_steps(slopes, criterion.weights, space, before)
         enough = tolerance * max(before, 100.0)
         # A Jacobian costs many evaluations, so it is used until it stops paying.
         for _ in range(12):
@@ -82,9 +86,22 @@ def descend(
                 break
             else:
                 damping = 5 * damping + 1e-3 * before
-        if before - best.value < enough:
+        if before - best.value < enough and iteration > 0:  # the first differences are untuned
             return Descent(best, True)
     return Descent(best, False)
+
+
+def explore(criterion: Criterion, space: Space, start: Floats, rng: np.random.Generator) -> Floats:
+    """A derivative-free search of a wide box around ``start``, by differential evolution."""
+
+    def value(z: Floats) -> float:
+        return criterion(space.clip(start + space.frame @ z)).value
+
+    options: Any = {"popsize": 3, "maxiter": 60, "polish": False, "recombination": 0.9, "rng": rng}
+    box: Any = [(-_LONGEST_MOVE, _LONGEST_MOVE)] * len(start)
+    with np.errstate(invalid="ignore"):  # invalid points are infinite, which SciPy averages
+        found = differential_evolution(value, box, x0=np.zeros(len(start)), **options)
+    return space.clip(start + space.frame @ found.x)
 
 
 def _try_step(
@@ -117,14 +134,15 @@ def _damped_step(
     """Minimise over the step d and the position t within the bounds: |t + G d|² + damping |d|²."""
     low, high = at.means
     nearest = violation(weights, at.means)[1]
-    pull = weights @ nearest
+    pull = weigh(weights, nearest)
     # Each moment moves with the bound that holds it, or with its place between the two.
     place = np.divide(nearest - low, high - low, out=(pull < 0) * 1.0, where=high > low)
     slope = slopes[0] + place[:, None] * (slopes[1] - slopes[0])
     metric = np.linalg.inv(space.frame)
-    cross = weights @ slope
+    cross = weigh(weights, slope)
+    square = weigh(weights, np.eye(len(low)))
     hessian = np.block(
-        [[slope.T @ cross + (damping + 1e-6) * metric.T @ metric, cross.T], [cross, weights]]
+        [[slope.T @ cross + (damping + 1e-6) * metric.T @ metric, cross.T], [cross, square]]
     )
     solution = solve_box_qp(
         np.ascontiguousarray(hessian),
@@ -134,4 +152,4 @@ def _damped_step(
     )
     step, position = np.split(solution, [len(at.point)])
     moved = position + slope @ step
-    return space.clip(at.point + step), float(moved @ weights @ moved)
+    return space.clip(at.point + step), float(moved @ weigh(weights, moved))

@@ -20,7 +20,7 @@ class SpecificationTest:
     """
 
     statistic: float
-    degrees_of_freedom: int
+    degrees_of_freedom: float
     moments: pd.DataFrame
 
     @property
@@ -30,20 +30,19 @@ class SpecificationTest:
     def __str__(self) -> str:
         p_value = "< 0.001" if self.p_value < 0.001 else f"= {self.p_value:.3f}"
         return (
-            f"nQ = {self.statistic:,.1f} on {self.degrees_of_freedom} degrees of freedom, "
+            f"nQ = {self.statistic:,.1f} on {self.degrees_of_freedom:.0f} degrees of freedom, "
             f"p {p_value}"
         )
 
 
 def specification_test(
-    statistic: float, means: Floats, weights: Floats, names: Sequence[str], parameters: int
+    statistic: float, degrees: float, means: Floats, errors: Floats, names: Sequence[str]
 ) -> SpecificationTest:
-    """``weights`` is n W, the inverse of the covariance of the means."""
-    errors = np.sqrt(np.diag(np.linalg.inv(weights)))
+    """``errors`` are the standard errors of the ``means``, which are (2, moments)."""
     violation = -np.clip(0.0, means[0], means[1]) / errors
     moments = pd.DataFrame(
         {"low": means[0], "high": means[1], "standard_error": errors, "violation": violation},
         index=pd.Index(names, name="moment"),
     )
     worst_first = np.argsort(-np.abs(violation), kind="stable")
-    return SpecificationTest(statistic, len(names) - parameters, moments.iloc[worst_first])
+    return SpecificationTest(statistic, degrees, moments.iloc[worst_first])

@@ -10,18 +10,22 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import chi2
 
-from entrygame._arrays import Floats
+from entrygame._arrays import Floats, Ints
 from entrygame._inference.criterion import violation
 from entrygame._inference.surface import Surface
 
 FRACTION = 0.25
 
 
-def draw_subsamples(markets: int, count: int, rng: np.random.Generator) -> Floats:
-    """(count, markets) weights of 1/b on each subsample's markets, drawn without replacement."""
-    size = round(FRACTION * markets)
-    members = np.array([rng.permutation(markets) < size for _ in range(count)])
-    return np.asarray(members / size)
+def draw_subsamples(clusters: Ints, count: int, rng: np.random.Generator) -> Floats:
+    """(count, markets) weights of 1/b on each subsample's markets.
+
+    ``clusters`` numbers each market's cluster. Whole clusters are drawn, without replacement.
+    """
+    units = int(clusters.max()) + 1
+    chosen = np.array([rng.permutation(units) < round(FRACTION * units) for _ in range(count)])
+    members = chosen[:, clusters]
+    return np.ascontiguousarray(members / members.sum(axis=1, keepdims=True))
 
 
 def quantile(statistics: Floats, level: float) -> Floats:

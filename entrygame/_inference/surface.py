@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from entrygame._arrays import Floats
-from entrygame._inference.criterion import Evaluation, Space, violation
+from entrygame._inference.criterion import Evaluation, Space, violation, weigh
 
 _TRUSTED = 2.5  # how far from the origin a minimum is sought; the set's edge is near 1
 
@@ -102,7 +102,7 @@ class Surface:
     def _slope(self, z: Floats) -> tuple[float, Floats]:
         means, bend = self._means(z)
         value, nearest = violation(self.weights, means)
-        pull = 2 * self.weights @ nearest
+        pull = 2 * weigh(self.weights, nearest)
         on_low = np.where(means[0] == means[1], 0.5 * pull, np.maximum(pull, 0.0))
         slopes = self.linear + 2 * bend
         return value, on_low @ slopes[0] + (pull - on_low) @ slopes[1]
@@ -144,37 +144,9 @@ class Fitter:
     curved: bool = True
 
     def fit(self, evaluations: Sequence[Evaluation], weights: Floats) -> Surface:
-        means = np.array([evaluation.means for evaluation in evaluations])
-        return self._surface(np.tensordot(self._projector(evaluations), means, 1), weights)
-
-    def fit_subsamples(self, evaluations: Sequence[Evaluation], weights: Floats) -> list[Surface]:
-        """One surface for each subsample, with that subsample's weights."""
-        projector = self._projector(evaluations)
-        return [
-            self._surface(
-                np.tensordot(projector, [each.subsample_means[s] for each in evaluations], 1), w
-            )
-            for s, w in enumerate(weights)
-        ]
-
-    def _projector(self, evaluations: Sequence[Evaluation]) -> Floats:
-        points = np.array([evaluation.point for evaluation in evaluations])
-        z = np.linalg.solve(self.axes, (points - self.origin.point).T).T
-        terms = [np.ones((len(z), 1)), z]
-        if self.curved:
-            first, second = np.triu_indices(z.shape[1])
-            terms.append(z[:, first] * z[:, second])
-        # The model's error grows with the cube of the distance, so far points count for little.
-        rise = np.array([evaluation.value for evaluation in evaluations]) - self.origin.value
-        outside = np.sqrt(np.abs(rise) / (self.level - self.origin.value))
-        trust = np.maximum(np.maximum(np.linalg.norm(z, axis=1), outside), 1.0) ** -3
-        design = np.hstack(terms) * trust[:, None]
-        ridge = np.where(np.arange(design.shape[1]) > z.shape[1], 1e-6, 1e-12)
-        return np.asarray(np.linalg.solve(design.T @ design + np.diag(ridge), design.T * trust))
-
-    def _surface(self, coefficients: Floats, weights: Floats) -> Surface:
         size = len(self.axes)
-        terms = np.moveaxis(coefficients, 0, -1)
+        means = np.array([evaluation.means for evaluation in evaluations])
+        terms = np.tensordot(means, self._projector(evaluations, self.curved), (0, 1))
         quadratic = np.zeros((*terms.shape[:2], size, size))
         if self.curved:
             quadratic[:, :, *np.triu_indices(size)] = terms[..., size + 1 :] / 2
@@ -183,3 +155,38 @@ class Fitter:
         return Surface(
             self.space, weights, self.origin.point, self.axes, constant, linear, quadratic
         )
+
+    def fit_subsamples(
+        self, evaluations: Sequence[Evaluation], whole: Surface, shares: Floats
+    ) -> list[Surface]:
+        """A surface for each subsample, which holds the given share of the markets.
+
+        Each has its own level and slopes, but the whole sample's curvature. Its own would be
+        mostly simulation noise, with false minima far away.
+        """
+        projector = self._projector(evaluations, curved=False)
+        surfaces = []
+        for s, share in enumerate(shares):
+            gaps = np.array([each.subsample_means[s] - each.means for each in evaluations])
+            terms = np.tensordot(gaps, projector, (0, 1))
+            constant, linear = whole.constant + terms[..., 0], whole.linear + terms[..., 1:]
+            surfaces.append(
+                replace(whole, weights=share * whole.weights, constant=constant, linear=linear)
+            )
+        return surfaces
+
+    def _projector(self, evaluations: Sequence[Evaluation], curved: bool) -> Floats:
+        """(terms, evaluations): the weighted least-squares fit, as a linear map."""
+        points = np.array([evaluation.point for evaluation in evaluations])
+        z = np.linalg.solve(self.axes, (points - self.origin.point).T).T
+        terms = [np.ones((len(z), 1)), z]
+        if curved:
+            first, second = np.triu_indices(z.shape[1])
+            terms.append(z[:, first] * z[:, second])
+        # The model's error grows with the cube of the distance, so far points count for little.
+        rise = np.array([evaluation.value for evaluation in evaluations]) - self.origin.value
+        outside = np.sqrt(np.abs(rise) / (self.level - self.origin.value))
+        trust = np.maximum(np.maximum(np.linalg.norm(z, axis=1), outside), 1.5) ** -3
+        design = np.hstack(terms) * trust[:, None]
+        ridge = np.where(np.arange(design.shape[1]) > z.shape[1], 1e-6, 1e-12)
+        return np.asarray(np.linalg.solve(design.T @ design + np.diag(ridge), design.T * trust))

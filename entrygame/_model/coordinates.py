@@ -102,12 +102,12 @@ class Coordinates:
                     reached[name] = f"its {side} bound, {vector[self._layout.index[name]]:.4g}"
         return reached
 
-    def at_far_limit(self, name: str, point: Floats) -> bool:
+    def at_far_limit(self, name: str, point: Floats, upper: bool) -> bool:
         """Whether a parameter is on a limit that is only there to keep the search finite."""
         k = self.names.index(name)
-        if name == "price":
-            return bool(point[k] <= self.lower[k])
-        return name.startswith("var.") and bool(point[k] >= self.upper[k])
+        if upper:
+            return name.startswith("var.") and bool(point[k] >= self.upper[k])
+        return name == "price" and bool(point[k] <= self.lower[k])
 
     def _covariance_range(self, name: str, vector: Floats) -> tuple[float, float]:
         """Centre and half-width of the values a covariance can take, given those before it."""

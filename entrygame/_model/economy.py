@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from entrygame._arrays import Floats
+from entrygame._arrays import Floats, Ints
+from entrygame._data import cells
 from entrygame._data.markets import Panel
+from entrygame._errors import EntrygameError, require_choice
 from entrygame._game.competition import competition_named
 from entrygame._game.enumeration import MAX_FIRMS, Equilibria
 from entrygame._kernel import kernel
@@ -20,16 +23,20 @@ from entrygame._model.specification import Model
 
 @dataclass(frozen=True, eq=False)
 class Shocks:
-    """A block's shocks: ``firm`` is (3, rows, draws) in the order of EQUATIONS, and ``market``
-    is (rows, draws), the same in all rows of a market, or None."""
+    """A block's shocks. ``firm`` is (3, rows, draws), in the order of EQUATIONS.
+
+    ``market`` and ``group`` are (rows, draws) and equal within a market, or None.
+    """
 
     firm: Floats
     market: Floats | None
+    group: Floats | None
 
     def scaled(self, parameters: Parameters) -> "Shocks":
-        """From independent standard normals to the model's (ξ, η, ν) and market shock."""
+        """From independent standard normals to the model's shocks."""
         market = None if self.market is None else parameters.market_deviation * self.market
-        return Shocks(_correlate(self.firm, parameters.loading), market)
+        group = None if self.group is None else parameters.group_deviation * self.group
+        return Shocks(_correlate(self.firm, parameters.loading), market, group)
 
 
 class Draws:
@@ -47,14 +54,20 @@ class Draws:
         return self._kept[block]
 
     def make(self, block: range) -> Shocks:
-        panel = self._economy.panel
+        economy, panel = self._economy, self._economy.panel
         rows = panel.rows(block)
         markets = panel.market_labels[rows]
-        labels = list(zip(markets, panel.firm_labels[rows], strict=True))
-        firm = self._stream.normals(labels, self.count, len(EQUATIONS))
-        if not self._economy.model.market_shock:
-            return Shocks(firm, None)
-        return Shocks(firm, self._stream.normals([(name,) for name in markets], self.count, 1)[0])
+        firms = list(zip(markets, panel.firm_labels[rows], strict=True))
+
+        def shared(kind: str, names: list[str]) -> Floats:
+            labels = [(kind, "", name) for name in names]  # three parts, so never a firm's label
+            return np.asarray(self._stream.normals(labels, self.count, 1)[0])
+
+        return Shocks(
+            self._stream.normals(firms, self.count, len(EQUATIONS)),
+            shared("market", markets) if economy.model.market_shock else None,
+            shared("group", economy.group_labels[rows]) if economy.group_labels else None,
+        )
 
 
 class Economy:
@@ -72,7 +85,26 @@ class Economy:
             build_regressors(name, getattr(model, name), panel) for name in EQUATIONS
         ]
         self.layout = Layout(model, self.regressors)
+        self.instruments = build_regressors("instruments", model.instruments or "1", panel)
+        self.group_labels = [] if model.group_shock is None else _groups(panel, model.group_shock)
+        # For each market, the unit that is independent of all others: its group, or itself.
+        units = np.array(self.group_labels or panel.market_labels, object)[panel.starts[:-1]]
+        self.clusters: Ints = pd.factorize(units)[0].astype(np.int64)
         self._log_size = np.log(panel.market_size)
+
+    @property
+    def exogenous(self) -> dict[str, Floats]:
+        """Every regressor and instrument that varies, once."""
+        return {
+            term: column
+            for matrix in (*self.regressors, self.instruments)
+            for term, column in zip(matrix.terms, matrix.values.T, strict=True)
+            if np.ptp(column) > 0
+        }
+
+    def require_endogenous_entry(self, action: str) -> None:
+        if self.model.exogenous_entry:
+            raise EntrygameError(f"A model with exogenous_entry has no entry game to {action}.")
 
     def refuse_collinear_regressors(self) -> None:
         """Only free coefficients count: fixing one of a collinear pair is a valid remedy."""
@@ -99,13 +131,17 @@ class Economy:
         value += indices[0][:, None]
         level = indices[2] + math.log(-parameters.price) - self._log_size[self.panel.rows(block)]
         log_hurdle = level[:, None] + shocks.firm[2]
-        if shocks.market is not None:
-            log_hurdle += shocks.market
+        for shared in (shocks.market, shocks.group):
+            if shared is not None:
+                log_hurdle += shared
         return value, log_hurdle
 
     def equilibria(
         self, parameters: Parameters, block: range, indices: Floats, shocks: Shocks
     ) -> Equilibria:
+        if self.model.exogenous_entry:
+            observed = self.panel.structures[block.start : block.stop]
+            return Equilibria.known(np.repeat(observed, shocks.firm.shape[2]))
         return self.competition.equilibria(
             *self.payoffs(parameters, block, indices, shocks),
             self.panel.local_starts(block),
@@ -125,6 +161,12 @@ class Economy:
         """p - c at the observed shares."""
         return self.competition.markups(self.panel.share, self.panel.within_share, nesting) / -price
 
+    def elasticities(self, price: float, nesting: float) -> Floats:
+        """Own-price elasticities at the observed prices and shares."""
+        panel = self.panel
+        response = (1 - nesting * panel.within_share) / (1 - nesting) - panel.share
+        return price * panel.price * response
+
     def residuals(self, parameters: Parameters, indices: Floats) -> Floats:
         """(2, rows): the entrants' ξ and η. Where the markup exceeds the price, η is -∞."""
         price, nesting = parameters.price, parameters.nesting
@@ -133,6 +175,14 @@ class Economy:
         with np.errstate(divide="ignore"):
             log_cost = np.log(np.maximum(cost, 0.0))
         return np.array([utility - indices[0], log_cost - indices[1]])
+
+
+def _groups(panel: Panel, column: str) -> list[str]:
+    require_choice("group_shock column", column, panel.frame.columns)
+    groups = np.array(cells.labels(panel.table, column), object)
+    differs = groups != groups[panel.starts[panel.market]]
+    panel.table.refuse(differs, column, "the group differs within this market.")
+    return list(groups)
 
 
 @kernel

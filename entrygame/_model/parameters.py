@@ -1,6 +1,6 @@
 """Parameter names, their admissible values, and the form the simulation takes them in."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import TypeAlias
@@ -30,22 +30,25 @@ class Parameters:
     coefficients: tuple[Floats, ...]
     loading: Floats
     market_deviation: float
+    group_deviation: float
 
 
 class Layout:
     """The order of a model's parameters in a vector, in the user's units."""
 
     def __init__(self, model: Model, regressors: Sequence[Regressors]) -> None:
+        modelled = len(EQUATIONS) - model.exogenous_entry
         self.names = [
             "price",
             "nesting",
-            *(name for equation in regressors for name in equation.names),
-            *VARIANCES,
+            *(name for equation in regressors[:modelled] for name in equation.names),
+            *VARIANCES[:modelled],
             *(["var.market"] if model.market_shock else []),
-            *COVARIANCES,
+            *(["var.group"] if model.group_shock is not None else []),
+            *(name for name, pair in COVARIANCES.items() if max(pair) < modelled),
         ]
         self.index = {name: i for i, name in enumerate(self.names)}
-        self.equations = [[self.index[name] for name in equation.names] for equation in regressors]
+        self._equations = [equation.names for equation in regressors]
         self.fixed = dict(model.fixed)
         self.bounds = {name: interval(name, pair) for name, pair in model.bounds.items()}
         self.free = [name for name in self.names if name not in self.fixed]
@@ -92,9 +95,11 @@ class Layout:
         return max(lower, given[0]), min(upper, given[1])
 
     def covariance(self, vector: Floats) -> Floats:
-        matrix = np.diag([vector[self.index[name]] for name in VARIANCES])
-        for name, (i, j) in COVARIANCES.items():
-            matrix[i, j] = matrix[j, i] = vector[self.index[name]]
+        matrix = np.diag(self._pick(vector, VARIANCES))
+        for value, (i, j) in zip(
+            self._pick(vector, COVARIANCES), COVARIANCES.values(), strict=True
+        ):
+            matrix[i, j] = matrix[j, i] = value
         return matrix
 
     def has_valid_covariance(self, vector: Floats) -> bool:
@@ -102,18 +107,23 @@ class Layout:
         return bool(eigenvalues[0] >= -1e-13 * eigenvalues[-1])
 
     def unpack(self, vector: Floats) -> Parameters:
-        has_market = "var.market" in self.index
+        market, group = np.sqrt(self._pick(vector, ("var.market", "var.group")))
         return Parameters(
             price=float(vector[0]),
             nesting=float(vector[1]),
-            coefficients=tuple(vector[indices] for indices in self.equations),
+            coefficients=tuple(self._pick(vector, names) for names in self._equations),
             loading=_cholesky(self.covariance(vector)),
-            market_deviation=float(vector[self.index["var.market"]] ** 0.5) if has_market else 0.0,
+            market_deviation=float(market),
+            group_deviation=float(group),
         )
 
+    def _pick(self, vector: Floats, names: Iterable[str]) -> Floats:
+        """Parameters that this model lacks are zero."""
+        return np.array([vector[self.index[n]] if n in self.index else 0.0 for n in names])
+
     def _require_known(self, name: str) -> None:
-        if name == "var.market" and name not in self.index:
-            raise EntrygameError("'var.market' needs a model with market_shock switched on.")
+        if name in ("var.market", "var.group") and name not in self.index:
+            raise EntrygameError(f"{name!r} needs a model with a {name[4:]}_shock.")
         require_choice("parameter", name, self.names)
 
 

@@ -68,7 +68,8 @@ def build_regressors(equation: str, text: str, panel: Panel) -> Regressors:
         values = np.ascontiguousarray(matrix, np.float64).reshape(len(frame), -1)
     except Exception as error:  # a formula is Python, and can raise anything
         for name in sorted(formula.required_variables):
-            if not any(column.partition(".")[0] == name for column in frame.columns):
+            is_column = any(column.partition(".")[0] == name for column in frame.columns)
+            if not is_column and f"{name}(" not in text:
                 covariates = [column for column in frame.columns if column not in OUTCOMES]
                 raise EntrygameError(
                     f"{where} uses {name!r}, but {panel.table.source} has no such column. "

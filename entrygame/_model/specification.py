@@ -15,9 +15,13 @@ class Model:
 
     ``demand``, ``marginal_cost`` and ``fixed_cost`` are formulaic formulas for non-price
     utility and the logs of the two costs. Price and nesting are always in the model.
-    ``market_shock`` adds a fixed-cost shock shared by a market's firms. ``fixed`` holds
-    parameters at values and ``bounds`` keeps them within ``(lower, upper)``, where None
-    leaves a side open.
+    ``fixed`` holds parameters at values and ``bounds`` keeps them within ``(lower, upper)``,
+    where None leaves a side open.
+
+    ``market_shock`` adds a fixed-cost shock shared by a market's firms. ``group_shock`` names a
+    column, and adds one shared by all markets with the same value there. ``instruments`` is a
+    formula of further exogenous variables. With ``exogenous_entry`` the observed structures
+    are taken as given, and the fixed-cost regressors serve only as instruments.
     """
 
     demand: str
@@ -25,6 +29,9 @@ class Model:
     fixed_cost: str
     _: KW_ONLY
     market_shock: bool = False
+    group_shock: str | None = None
+    instruments: str | None = None
+    exogenous_entry: bool = False
     competition: str = "bertrand"
     fixed: Mapping[str, float] = field(default_factory=dict)
     bounds: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
@@ -33,8 +40,16 @@ class Model:
         for equation in EQUATIONS:
             parse_formula(equation, getattr(self, equation))
         competition_named(self.competition)
-        if self.market_shock not in (True, False):
-            raise EntrygameError(f"market_shock must be True or False, not {self.market_shock!r}.")
+        if self.instruments is not None:
+            parse_formula("instruments", self.instruments)
+        for name in ("market_shock", "exogenous_entry"):
+            if getattr(self, name) not in (True, False):
+                raise EntrygameError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+        if self.exogenous_entry and (self.market_shock or self.group_shock is not None):
+            raise EntrygameError(
+                "market_shock and group_shock are fixed-cost shocks, which a model with "
+                "exogenous_entry does not have."
+            )
         for name in ("fixed", "bounds"):
             if not isinstance(getattr(self, name), Mapping):
                 raise EntrygameError(f"{name} must be a dictionary keyed by parameter name.")

@@ -1,15 +1,17 @@
 """Simulated less observed moments, market by market, for any family of moments."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from entrygame._arrays import Floats
 from entrygame._game.enumeration import Equilibria
 from entrygame._model.draws import Stream
 from entrygame._model.economy import Draws, Economy
 from entrygame._model.parameters import Parameters
+from entrygame._moments.grid import GridMoments
 from entrygame._moments.pooled import PooledMoments
 from entrygame._parallel import Workers
 
@@ -17,10 +19,21 @@ _CASES_FOR_COVARIANCE = 200_000
 
 
 class Moments(Protocol):
-    """A family of functions φ of a structure and its entrants' (ξ, η)."""
+    """A family of functions φ of a structure and its entrants' (ξ, η).
 
+    ``settings`` fix the functions. They are tuned once, at a pilot estimate, and must not follow
+    the parameters. Without ``full_weights`` the criterion uses a diagonal W.
+    """
+
+    full_weights: ClassVar[bool]
     names: list[str]
-    scales: Floats
+    settings: Floats
+
+    @staticmethod
+    def tune(economy: Economy, parameters: Parameters, draws: Draws, workers: Workers) -> Floats:
+        """Settings that suit the data which these parameters would generate."""
+
+    def __init__(self, economy: Economy, settings: Floats) -> None: ...
 
     def bounds(self, block: range, equilibria: Equilibria, shocks: Floats) -> Floats:
         """(markets, 2, moments): the mean over draws of φ's least and greatest equilibrium value.
@@ -29,7 +42,7 @@ class Moments(Protocol):
         """
 
 
-FAMILIES: dict[str, Callable[[Economy, Floats], Moments]] = {"pooled": PooledMoments}
+FAMILIES: dict[str, type[Moments]] = {"pooled": PooledMoments, "grid": GridMoments}
 
 
 def contributions(
@@ -66,7 +79,8 @@ def model_covariance(
     copies = int(np.clip(_CASES_FOR_COVARIANCE // panel.markets, 10, 500))
     draws = Draws(economy, stream, copies)
 
-    def task(block: range) -> Floats:
+    def deviations(block: range) -> Floats:
+        """(markets, copies, moments)"""
         shocks = draws.make(block).scaled(parameters)
         indices = economy.indices(parameters, panel.rows(block))
         found = economy.equilibria(parameters, block, indices, shocks)
@@ -81,10 +95,23 @@ def model_covariance(
                 for r in range(copies)
             ]
         )
-        deviations = (values - values.mean(axis=0)).reshape(-1, values.shape[-1])
-        return np.asarray(deviations.T @ deviations)
+        return np.asarray((values - values.mean(axis=0)).swapaxes(0, 1))
 
-    return workers.sum(task) / (panel.markets * (copies - 1))
+    def flat(block: range) -> Any:
+        rows = deviations(block).reshape(-1, len(moments.names))
+        return rows if moments.full_weights else sparse.csr_array(rows)
+
+    def products(rows: Any) -> Floats:
+        square = rows.T @ rows
+        return np.asarray(square if isinstance(square, np.ndarray) else square.toarray())
+
+    if not economy.group_labels:
+        total = workers.sum(lambda block: products(flat(block)))
+    else:  # a group's markets are added up first, and may lie in different blocks
+        rows = sparse.vstack([sparse.csr_array(part) for part in workers.map(flat)])
+        units = (economy.clusters[:, None] * copies + np.arange(copies)).ravel()
+        total = products(sparse.csr_array((np.ones(len(units)), (units, range(len(units))))) @ rows)
+    return total / (panel.markets * (copies - 1))
 
 
 def equilibrium_shares(

@@ -22,19 +22,9 @@ class Instruments:
     basic: int
 
 
-def exogenous_columns(economy: Economy) -> dict[str, Floats]:
-    """Every regressor of the three equations that varies, once."""
-    return {
-        term: column
-        for equation in economy.regressors
-        for term, column in zip(equation.terms, equation.values.T, strict=True)
-        if np.ptp(column) > 0
-    }
-
-
 def build_instruments(economy: Economy) -> Instruments:
     panel = economy.panel
-    own = exogenous_columns(economy) | {"log(market_size)": np.log(panel.market_size)}
+    own = economy.exogenous | {"log(market_size)": np.log(panel.market_size)}
     own = {name: _bounded(column) for name, column in own.items()}
     rivals = np.diff(panel.starts)[panel.market] - 1.0
     basic = {"1": np.ones(len(rivals)), **own, "potential rivals": _bounded(rivals)}

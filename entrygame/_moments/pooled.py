@@ -1,12 +1,16 @@
 """The pooled moments: φ = Σ over entrants of h(j) ψ(j), and the number of entrants."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from entrygame._arrays import Floats, Ints
 from entrygame._game.enumeration import Equilibria
 from entrygame._kernel import kernel
-from entrygame._model.economy import Economy
+from entrygame._model.economy import Draws, Economy
+from entrygame._model.parameters import Parameters
 from entrygame._moments.instruments import build_instruments
+from entrygame._parallel import Workers
 
 # The ψ, in the order that `_add_structure` fills them. The first three get every instrument.
 _FEATURES = (
@@ -20,15 +24,21 @@ _FEATURES = (
     "rivals entering",
 )
 _LINEAR = 3
-_CLIP = 4.0  # in units of `scales`; this also gives η = -∞ a finite effect
+_CLIP = 4.0  # in units of the shock; this also gives η = -∞ a finite effect
 _RARE = 30  # numbers of entrants are pooled from where fewer markets than this could reach them
 
 
 class PooledMoments:
-    """``scales`` are the fixed units of ξ and η. They must not follow the parameters."""
+    """``settings`` are the units of ξ and η."""
 
-    def __init__(self, economy: Economy, scales: Floats) -> None:
-        self.scales = scales
+    full_weights: ClassVar[bool] = True
+
+    @staticmethod
+    def tune(economy: Economy, parameters: Parameters, draws: Draws, workers: Workers) -> Floats:
+        return np.asarray(np.maximum(np.linalg.norm(parameters.loading[:2], axis=1), 0.02))
+
+    def __init__(self, economy: Economy, settings: Floats) -> None:
+        self.settings = settings
         self._panel = economy.panel
         instruments = build_instruments(economy)
         self._instruments = instruments.values
@@ -36,6 +46,9 @@ class PooledMoments:
         self._widths[:_LINEAR] = len(instruments.names)
         potential = np.sort(np.diff(self._panel.starts))
         self._largest = int(potential[-min(_RARE, len(potential))])
+        if economy.model.exogenous_entry:  # these would be zero whatever the parameters
+            self._widths[[_FEATURES.index("entry"), _FEATURES.index("rivals entering")]] = 0
+            self._largest = 0
         self.names = [
             feature if instrument == "1" else f"{feature} | {instrument}"
             for feature, width in zip(_FEATURES, self._widths, strict=True)
@@ -47,7 +60,7 @@ class PooledMoments:
             equilibria.offsets,
             equilibria.structures,
             shocks,
-            self.scales,
+            self.settings,
             self._panel.local_starts(block),
             self._instruments[self._panel.rows(block)],
             self._widths,

@@ -4,17 +4,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import approx_fprime
 
 from entrygame._arrays import Floats
-from entrygame._errors import EntrygameError, require_integer, require_number
-from entrygame._inference.confidence import Inference, infer
-from entrygame._inference.outward import Endpoint, Target
+from entrygame._errors import require_integer
+from entrygame._inference.confidence import Inference, Intervals, infer
+from entrygame._inference.cutoff import Settings
+from entrygame._inference.outward import Endpoint, Quantity
 from entrygame._inference.region import Region
 from entrygame._inference.subsampling import draw_subsamples
 from entrygame._model.parameters import ParameterValues
 from entrygame._parallel import serial_algebra
 from entrygame._problem.engine import Engine, Metric
+from entrygame._problem.quantities import parameter_quantities, statistic_quantities
 
 ENDS = ("lower", "upper", "profile_lower", "profile_upper")
 
@@ -25,11 +26,13 @@ class ConfidenceSet:
     `Estimate.confidence_set`."""
 
     level: float
+    covers: str
     warnings: tuple[str, ...]
     _engine: Engine = field(kw_only=True)
     _metric: Metric = field(kw_only=True)
     _region: Region = field(kw_only=True)
     _intervals: pd.DataFrame = field(kw_only=True)
+    _statistics: pd.DataFrame = field(kw_only=True)
     _spreads: dict[int, Floats] = field(default_factory=dict, init=False)
 
     @property
@@ -45,13 +48,22 @@ class ConfidenceSet:
         """
         return self._intervals.copy()
 
+    def statistics(self) -> pd.DataFrame:
+        """The same columns as `intervals`, for functions of the parameters.
+
+        ``median_elasticity`` and ``median_markup`` are over the observed entrants.
+        ``mean_fixed_cost`` and ``fixed_cost_over_variable_profit`` are means over the firms that
+        enter in simulation, and their intervals allow for any selection among equilibria.
+        """
+        return self._statistics.copy()
+
     def contains(self, parameters: ParameterValues) -> bool:
         """Whether the set holds this point, by one full evaluation."""
         vector = self._engine.layout.vector(parameters)
         if not self._engine.layout.within_bounds(vector):
             return False
         with serial_algebra():
-            value = self._engine.objective(self._metric, vector)
+            value = self._engine.criterion_in_units(self._metric)(vector).value
         return value <= self._region.minimum + self.cutoff
 
     def sample(self, count: int) -> pd.DataFrame:
@@ -79,36 +91,67 @@ class ConfidenceSet:
         return np.array([self._engine.coordinates.vector(point) for point in points])
 
 
-def require_settings(level: float, subsamples: int) -> None:
-    if not 0.5 <= require_number("level", level) < 1:
-        raise EntrygameError(f"level must be at least 0.5 and below 1, such as 0.95, not {level}.")
-    require_integer(f"At level {level}, subsamples", subsamples, round(1 / (1 - level)))
-
-
 def build_confidence_set(
-    engine: Engine, metric: Metric, ends: Floats, level: float, subsamples: int
+    engine: Engine, metric: Metric, ends: Floats, settings: Settings, statistics: bool
 ) -> ConfidenceSet:
     """``ends`` has the end point of each start, best first."""
-    require_settings(level, subsamples)
-    coordinates = engine.coordinates
+    coordinates, layout = engine.coordinates, engine.layout
     space = engine.space(coordinates.point(ends[0]))
     points = [space.clip(coordinates.point(vector)) for vector in ends]
+    quantities = parameter_quantities(engine)
+    if statistics:
+        quantities |= statistic_quantities(engine, space, points[0])
+    rng = engine.stream("subsamples").generator()
+    membership = draw_subsamples(engine.economy.clusters, settings.subsamples, rng)
     criterion = engine.criterion(metric)
-    result = infer(
-        criterion,
-        space,
-        points,
-        [_parameter_target(engine, name) for name in coordinates.names],
-        draw_subsamples(
-            engine.workers.markets, subsamples, engine.stream("subsamples").generator()
-        ),
-        level,
-        engine.stream("directions").generator(),
-    )
-    table = _interval_table(engine, result)
+    result = infer(criterion, space, points, list(quantities.values()), membership, settings, rng)
 
+    rows = {name: [value] * 5 + ["fixed"] for name, value in layout.fixed.items()}
+    for (name, quantity), found in zip(quantities.items(), result.intervals, strict=True):
+        rows[name] = _row(engine, name, quantity, found, result.region.centre)
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", *ENDS, "flags"])
+    return ConfidenceSet(
+        settings.level,
+        settings.covers,
+        _warnings(result, criterion.history[0].value, table),
+        _engine=engine,
+        _metric=metric,
+        _region=result.region,
+        _intervals=table.loc[layout.names].rename_axis("parameter"),
+        _statistics=table.drop(layout.names).rename_axis("statistic"),
+    )
+
+
+def _row(
+    engine: Engine, name: str, quantity: Quantity, found: Intervals, centre: Floats
+) -> list[float | str]:
+    values: list[float | str] = [
+        (quantity.least.value(centre) + quantity.greatest.value(centre)) / 2
+    ]
+    flags = ["estimate_at_bound"] * (name in engine.coordinates.limits_reached(centre))
+    for column, end in zip(ENDS, (*found.projection, *found.profile), strict=True):
+        value, flag = _judge(engine, name, end, column.endswith("upper"))
+        values.append(value)
+        flags += [f"{column}_{flag}"] if flag else []
+    return [*values, " ".join(flags)]
+
+
+def _judge(engine: Engine, name: str, end: Endpoint, upper: bool) -> tuple[float, str]:
+    """An end's value and flag. The search's own far limits stand for infinity."""
+    point, coordinates = end.evaluation.point, engine.coordinates
+    if name not in coordinates.names:
+        # A statistic may level off while the parameters run away, so nothing is claimed.
+        return end.value, "" if end.status == "found" else "stopped"
+    if end.status == "unbounded" or coordinates.at_far_limit(name, point, upper):
+        outermost = engine.layout.outermost(name)[upper]
+        return outermost, "unbounded" if np.isinf(outermost) else "at_bound"
+    if end.status == "stopped":
+        return end.value, "stopped"
+    return end.value, "at_bound" if name in coordinates.limits_reached(point) else ""
+
+
+def _warnings(result: Inference, searched: float, table: pd.DataFrame) -> tuple[str, ...]:
     notes = []
-    searched = criterion.history[0].value
     if result.region.minimum < searched - 1e-6:
         notes.append(
             f"Mapping the set found a better fit than the search had (nQ "
@@ -121,51 +164,12 @@ def build_confidence_set(
             "Do not rely on these intervals. Try more draws and more starts."
         )
     meanings = {
-        "_at_bound": "The set reaches a bound, which then decides the interval's end, for",
-        "_unbounded": "The data put no limit on",
-        "_stopped": "The search for an interval's end stopped unfinished, so it may be wider, for",
+        "at_bound": "The set reaches a bound, which then decides the interval's end, for",
+        "unbounded": "The data put no limit on",
+        "stopped": "The search for an interval's end stopped unfinished, so it may be wider, for",
     }
-    for suffix, meaning in meanings.items():
-        if names := [str(n) for n, flags in table["flags"].items() if f"er{suffix}" in flags]:
-            notes.append(f"{meaning} {', '.join(names)}.")
-    return ConfidenceSet(
-        level, tuple(notes), _engine=engine, _metric=metric, _region=result.region, _intervals=table
-    )
-
-
-def _parameter_target(engine: Engine, name: str) -> Target:
-    index = engine.layout.index[name]
-
-    def value(point: Floats) -> float:
-        return float(engine.coordinates.vector(point)[index])
-
-    if name in engine.coordinates.correlations:
-        return Target(value, lambda point: approx_fprime(point, value, 1e-7))
-    # Every other parameter rises with its own coordinate alone.
-    unit = np.equal(engine.coordinates.names, name).astype(float)
-    return Target(value, lambda point: unit)
-
-
-def _interval_table(engine: Engine, result: Inference) -> pd.DataFrame:
-    layout, coordinates = engine.layout, engine.coordinates
-    estimate = layout.series(coordinates.vector(result.region.centre))
-    table = pd.DataFrame(dict.fromkeys(("estimate", *ENDS), estimate)).assign(flags="fixed")
-    for name, found in zip(coordinates.names, result.intervals, strict=True):
-        flags = ["estimate_at_bound"] * (name in coordinates.limits_reached(result.region.centre))
-        for column, end in zip(ENDS, (*found.projection, *found.profile), strict=True):
-            value, flag = _judge(engine, name, end, -1 if column.endswith("lower") else 1)
-            table.loc[name, column] = value
-            flags += [f"{column}_{flag}"] if flag else []
-        table.loc[name, "flags"] = " ".join(flags)
-    return table
-
-
-def _judge(engine: Engine, name: str, end: Endpoint, sign: int) -> tuple[float, str]:
-    """An end's value and flag. The search's own far limits stand for infinity."""
-    point = end.evaluation.point
-    if end.status == "unbounded" or engine.coordinates.at_far_limit(name, point):
-        outermost = engine.layout.outermost(name)[sign > 0]
-        return outermost, "unbounded" if np.isinf(outermost) else "at_bound"
-    if end.status == "stopped":
-        return end.value, "stopped"
-    return end.value, "at_bound" if name in engine.coordinates.limits_reached(point) else ""
+    for flag, meaning in meanings.items():
+        flagged = table["flags"].str.contains(f"(?:lower|upper)_{flag}")
+        if flagged.any():
+            notes.append(f"{meaning} {', '.join(table.index[flagged])}.")
+    return tuple(notes)

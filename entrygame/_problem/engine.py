@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -19,10 +19,18 @@ from entrygame._problem.starts import start_from, starting_pair
 
 @dataclass(frozen=True, eq=False)
 class Metric:
-    """What is held fixed during a minimisation: the moments with their scales, and W."""
+    """What is held fixed during a minimisation: the moments with their settings, and W."""
 
     moments: Moments
     weights: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """If the model is true: each mean moment's standard error, and n Q's degrees of freedom."""
+
+    errors: Floats
+    degrees: float
 
 
 class Engine:
@@ -35,6 +43,7 @@ class Engine:
         self.seed = seed
         self.workers = workers
         self.draws = Draws(economy, self.stream("simulation"), draws)
+        self._first_metrics: dict[str, Metric] = {}
 
     def stream(self, purpose: str) -> Stream:
         return Stream(self.seed, purpose)
@@ -65,8 +74,8 @@ class Engine:
         frame = coordinates.frame(coordinates.vector(point))
         return Space(coordinates.lower, coordinates.upper, frame)
 
-    def moments(self, scales: Floats) -> Moments:
-        return FAMILIES[self.family](self.economy, scales)
+    def moments(self, settings: Floats) -> Moments:
+        return FAMILIES[self.family](self.economy, settings)
 
     def task(
         self, moments: Moments, vector: Floats, draws: Draws | None = None
@@ -75,30 +84,34 @@ class Engine:
 
     def criterion(self, metric: Metric, draws: Draws | None = None) -> Criterion:
         """n Q as a function of search coordinates."""
+        return Criterion(
+            lambda point: self._valid_task(metric, draws, self.coordinates.vector(point)),
+            metric.weights,
+            self.workers,
+        )
 
-        def at(point: Floats) -> Callable[[range], Floats] | None:
-            vector = self.coordinates.vector(point)
-            valid = self.layout.has_valid_covariance(vector)
-            return self.task(metric.moments, vector, draws) if valid else None
+    def criterion_in_units(self, metric: Metric) -> Criterion:
+        """n Q as a function of all parameters in the user's units, also beyond the search's box."""
+        return Criterion(partial(self._valid_task, metric, None), metric.weights, self.workers)
 
-        return Criterion(at, metric.weights, self.workers)
+    def _valid_task(
+        self, metric: Metric, draws: Draws | None, vector: Floats
+    ) -> Callable[[range], Floats] | None:
+        valid = self.layout.has_valid_covariance(vector)
+        return self.task(metric.moments, vector, draws) if valid else None
 
-    def objective(self, metric: Metric, vector: Floats) -> float:
-        """n Q at any valid parameters, also outside the search's box."""
-        criterion = Criterion(lambda v: self.task(metric.moments, v), metric.weights, self.workers)
-        return criterion(vector).value
-
-    @cached_property
-    def first_metric(self) -> Metric:
+    def first_metric(self, family: str) -> Metric:
         """Diagonal weights from the data at the first start. They need no estimate."""
-        vector = self.coordinates.vector(self.start(0))
-        moments = self.moments(self._scales(vector))
-        variances = contribution_variances(self.task(moments, vector), self.workers)
-        return Metric(moments, np.diag(1 / variances))
+        if family not in self._first_metrics:
+            vector = self.coordinates.vector(self.start(0))
+            moments = self._tuned(family, vector)
+            variances = contribution_variances(self.task(moments, vector), self.workers)
+            self._first_metrics[family] = Metric(moments, 1 / variances)
+        return self._first_metrics[family]
 
-    def efficient_metric(self, vector: Floats) -> Metric:
-        """Full weights from the model's own covariance at a first-step estimate."""
-        moments = self.moments(self._scales(vector))
+    def final_metric(self, vector: Floats) -> tuple[Metric, Noise]:
+        """Weights from the model's own covariance at a first-step estimate."""
+        moments = self._tuned(self.family, vector)
         parameters = self.layout.unpack(vector)
         covariance = model_covariance(
             self.economy, moments, parameters, self.stream("weights"), self.workers
@@ -106,8 +119,12 @@ class Engine:
         covariance *= 1 + 1 / self.draws.count
         # A moment that the model holds nearly constant, and the data do not, must not take over.
         floor = 0.1 * contribution_variances(self.task(moments, vector), self.workers)
-        np.fill_diagonal(covariance, np.maximum(np.diag(covariance), floor))
-        return Metric(moments, weights_from(covariance))
+        variances = np.maximum(np.diag(covariance), floor)
+        np.fill_diagonal(covariance, variances)
+        weights, degrees = weights_from(covariance, moments.full_weights)
+        return Metric(moments, weights), Noise(np.sqrt(variances / self.workers.markets), degrees)
 
-    def _scales(self, vector: Floats) -> Floats:
-        return np.maximum(np.sqrt(np.diag(self.layout.covariance(vector))[:2]), 0.02)
+    def _tuned(self, family: str, vector: Floats) -> Moments:
+        kind, draws = FAMILIES[family], Draws(self.economy, self.stream("tuning"), 10)
+        settings = kind.tune(self.economy, self.layout.unpack(vector), draws, self.workers)
+        return kind(self.economy, settings)

@@ -7,13 +7,16 @@ import pandas as pd
 from scipy.stats import chi2
 
 from entrygame._arrays import Floats
-from entrygame._errors import EntrygameError, announce
+from entrygame._errors import EntrygameError, announce, require_integer
+from entrygame._inference.cutoff import Settings
 from entrygame._inference.specification import SpecificationTest, specification_test
 from entrygame._moments.contributions import equilibrium_shares
+from entrygame._moments.pooled import PooledMoments
 from entrygame._parallel import serial_algebra
 from entrygame._problem.confidence_set import ConfidenceSet, build_confidence_set
 from entrygame._problem.engine import Engine, Metric
 from entrygame._problem.multistart import search
+from entrygame._problem.slices import criterion_slices
 
 _FEWEST_MARKETS_PER_MOMENT = 10
 
@@ -36,23 +39,43 @@ class Estimate:
     _engine: Engine = field(kw_only=True)
     _metric: Metric = field(kw_only=True)
 
-    def confidence_set(self, level: float = 0.95, subsamples: int = 100) -> ConfidenceSet:
-        """The parameters that a subsampling test at this level does not reject."""
-        ends = self.starts.sort_values("criterion", kind="stable")[self._engine.layout.names]
-        with serial_algebra():
-            region = build_confidence_set(
-                self._engine, self._metric, ends.to_numpy(), level, subsamples
-            )
+    def confidence_set(
+        self, level: float = 0.95, subsamples: int = 100, *, covers: str = "point"
+    ) -> ConfidenceSet:
+        """The parameters that a subsampling test at this level does not reject.
+
+        The set ``covers`` the true ``"point"``, or with a larger cutoff the whole
+        ``"identified_set"``.
+        """
+        region = self._confidence_set(Settings.checked(level, subsamples, covers), statistics=True)
         announce(region.warnings)
         return region
+
+    def slices(self, points: int = 21) -> pd.DataFrame:
+        """The criterion as each free parameter moves alone, with the others at the estimate.
+
+        Columns: ``parameter``, ``value`` and ``criterion``. Each slice extends until the
+        criterion has risen well above its roughness, or to a bound.
+        """
+        with serial_algebra():
+            return criterion_slices(
+                self._engine, self._metric, self.parameters, require_integer("points", points, 3)
+            )
+
+    def _confidence_set(self, settings: Settings, statistics: bool) -> ConfidenceSet:
+        ends = self.starts.sort_values("criterion", kind="stable")[self._engine.layout.names]
+        with serial_algebra():
+            return build_confidence_set(
+                self._engine, self._metric, ends.to_numpy(), settings, statistics
+            )
 
     def __repr__(self) -> str:
         return "\n".join([self.parameters.to_string(), str(self.specification), *self.warnings])
 
 
-def build_estimate(engine: Engine, starts: int) -> Estimate:
+def build_estimate(engine: Engine, starts: int, method: str) -> Estimate:
     require_estimable(engine)
-    found = search(engine, starts)
+    found = search(engine, starts, method)
     layout, coordinates = engine.layout, engine.coordinates
     table = pd.DataFrame(
         [coordinates.vector(descent.end.point) for descent in found.ends],
@@ -65,10 +88,11 @@ def build_estimate(engine: Engine, starts: int) -> Estimate:
     vector = coordinates.vector(best.end.point)
     test = specification_test(
         best.end.value,
+        # Under a diagonal W, estimation takes up fewer degrees of freedom than it has parameters.
+        found.noise.degrees - len(layout.free) * found.metric.moments.full_weights,
         best.end.means,
-        engine.workers.markets * found.metric.weights,
+        found.noise.errors,
         found.metric.moments.names,
-        len(layout.free),
     )
     several, none = equilibrium_shares(
         engine.economy, engine.draws, layout.unpack(vector), engine.workers
@@ -87,9 +111,10 @@ def build_estimate(engine: Engine, starts: int) -> Estimate:
             f"{none:.3%} of the simulated games have no pure equilibrium. In those, every "
             "structure that survives iterated dominance counts as possible."
         )
-    if engine.workers.markets < _FEWEST_MARKETS_PER_MOMENT * len(test.moments):
+    independent = engine.economy.clusters.max() + 1
+    if independent < _FEWEST_MARKETS_PER_MOMENT * found.noise.degrees:
         notes.append(
-            f"{engine.workers.markets:,} markets are few for {len(test.moments)} moments. "
+            f"{independent:,} independent markets are few for {len(test.moments)} moments. "
             "The confidence set and the specification test rely on large samples."
         )
     return Estimate(
@@ -108,18 +133,19 @@ def require_estimable(engine: Engine) -> None:
     panel = engine.economy.panel
     if not engine.layout.free:
         raise EntrygameError("Every parameter is fixed, so there is nothing to estimate.")
-    if panel.entered.all():
+    if panel.entered.all() and not engine.economy.model.exogenous_entry:
         raise EntrygameError(
             f"In {panel.table.source} every firm entered, so entry cannot be estimated. "
             "Add a row for each potential entrant that stayed out."
         )
     engine.start(0)
-    moments = len(engine.moments(np.ones(2)).names)
-    if not len(engine.layout.free) < moments < panel.markets:
+    moments = len(PooledMoments(engine.economy, np.ones(2)).names)
+    independent = engine.economy.clusters.max() + 1
+    if not len(engine.layout.free) < moments < independent:
         raise EntrygameError(
-            f"{panel.table.source} gives {moments} moments from {panel.markets} markets, for "
-            f"{len(engine.layout.free)} free parameters. There must be more markets than moments, "
-            "and more moments than parameters."
+            f"{panel.table.source} gives {moments} moments from {independent} independent markets, "
+            f"for {len(engine.layout.free)} free parameters. There must be more markets than "
+            "moments, and more moments than parameters."
         )
 
 

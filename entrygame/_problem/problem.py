@@ -16,6 +16,7 @@ from entrygame._problem.confidence_set import ConfidenceSet
 from entrygame._problem.effects import MergerEffects, build_effects, mark_subsets, merged_economy
 from entrygame._problem.engine import Engine
 from entrygame._problem.estimate import Estimate, build_estimate
+from entrygame._problem.multistart import SEARCHES
 
 
 class Problem:
@@ -66,14 +67,20 @@ class Problem:
 
     def objective(self, parameters: ParameterValues) -> float:
         """n Q with the first-step (diagonal) weights, by one full evaluation."""
-        vector = self._engine.layout.vector(parameters)
+        engine = self._engine
+        vector = engine.layout.vector(parameters)
         with serial_algebra():
-            return self._engine.objective(self._engine.first_metric, vector)
+            return engine.criterion_in_units(engine.first_metric(engine.family))(vector).value
 
-    def estimate(self, starts: int = 4) -> Estimate:
-        """Minimise the criterion from the GMM estimate and ``starts - 1`` random points."""
+    def estimate(self, starts: int = 4, *, search: str = "local") -> Estimate:
+        """Minimise the criterion from the GMM estimate and ``starts - 1`` random points.
+
+        With ``search="global"`` each start begins with differential evolution, which needs no
+        derivatives and about ten times the evaluations.
+        """
+        require_choice("search", search, SEARCHES)
         with serial_algebra():
-            result = build_estimate(self._engine, require_integer("starts", starts, 1))
+            result = build_estimate(self._engine, require_integer("starts", starts, 1), search)
         announce(result.warnings)
         return result
 

@@ -49,6 +49,7 @@ def simulate(
     require_choice("selection rule", selection, SELECTION_RULES)
     panel = read_covariates(covariates)
     economy = Economy(model, panel)
+    economy.require_endogenous_entry("simulate")
     truth = economy.layout.unpack(economy.layout.vector(parameters))
     everything = range(panel.markets)
     shocks = Draws(economy, Stream(seed, "data"), 1).make(everything).scaled(truth)

@@ -4,7 +4,8 @@ import numpy as np
 
 from entrygame._arrays import Floats
 from entrygame._errors import EntrygameError
-from entrygame._exogenous.gmm import Linear, estimate_gmm, log_costs
+from entrygame._exogenous.gmm import estimate_gmm, log_costs
+from entrygame._exogenous.linear import Linear
 from entrygame._model.coordinates import Coordinates
 from entrygame._model.economy import Economy
 

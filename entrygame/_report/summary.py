@@ -63,9 +63,11 @@ class Summary:
 
     def _parameters(self, estimate: Estimate) -> Group:
         names = list(estimate.parameters.index)
+        if self.confidence_set is not None:
+            names += list(self.confidence_set.statistics().index)
         columns = {"parameter": names}
         if self.truth is not None:
-            columns["truth"] = [number(self.truth[name]) for name in names]
+            columns["truth"] = [number(self.truth[n]) if n in self.truth else "" for n in names]
         if self.gmm is not None:
             known = self.gmm.parameters
             columns["GMM"] = [number(known[name]) if name in known else "" for name in names]
@@ -73,13 +75,16 @@ class Summary:
         if (region := self.confidence_set) is None:
             columns["estimate"] = [number(value) for value in estimate.parameters]
         else:
-            rows = [row for _, row in region.intervals().iterrows()]
+            rows = [
+                row for _, row in pd.concat([region.intervals(), region.statistics()]).iterrows()
+            ]
             level = f"{region.level * 100:g}%"
             columns["estimate"] = [_marked(row, "estimate") for row in rows]
             columns[f"{level} set"] = [_interval(row, "") for row in rows]
             columns[f"{level} profile"] = [_interval(row, "profile_") for row in rows]
+            whole = "all parameters at once" if region.covers == "point" else "the identified set"
             notes.append(
-                f"The set (cutoff {region.cutoff:.1f}) covers all parameters at once, and a "
+                f"The set (cutoff {region.cutoff:.1f}) covers {whole}, and a "
                 "profile interval one at a time."
             )
             flags = " ".join(row["flags"] for row in rows)

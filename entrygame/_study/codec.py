@@ -24,6 +24,12 @@ Notes = tuple[str, ...]
 _SURFACE = ("origin", "axes", "constant", "linear", "quadratic")
 
 
+def _write_twice(folder: Folder, name: str, table: pd.DataFrame) -> None:
+    """Parquet, which is exact and is what gets loaded, and CSV for people."""
+    folder.write_table(f"{name}.parquet", table)
+    folder.write_csv(f"{name}.csv", table.reset_index(drop=table.index.name is None))
+
+
 def write_markets(folder: Folder, markets: Markets) -> None:
     folder.write_table("markets.parquet", markets._panel.frame)
 
@@ -34,8 +40,7 @@ def read_saved_markets(folder: Folder, firms: list[str]) -> Markets:
 
 
 def write_gmm(folder: Folder, gmm: PointEstimate) -> None:
-    folder.write_table("gmm.parquet", gmm.to_frame())
-    folder.write_csv("gmm.csv", gmm.to_frame().reset_index())
+    _write_twice(folder, "gmm", gmm.to_frame())
 
 
 def read_gmm(folder: Folder, notes: Notes) -> PointEstimate:
@@ -50,7 +55,7 @@ def write_estimate(folder: Folder, estimate: Estimate) -> None:
     folder.write_table("starts.parquet", estimate.starts)
     folder.write_table("history.parquet", estimate.history)
     folder.write_table("moments.parquet", test.moments)
-    folder.write_arrays("weights.npz", weights=metric.weights, scales=metric.moments.scales)
+    folder.write_arrays("weights.npz", weights=metric.weights, settings=metric.moments.settings)
     folder.write_json(
         "estimate.json",
         {
@@ -66,7 +71,7 @@ def write_estimate(folder: Folder, estimate: Estimate) -> None:
 def read_estimate(folder: Folder, plan: Plan, notes: Notes) -> Estimate:
     engine = plan.problem._engine
     saved, arrays = folder.read_json("estimate.json"), folder.read_arrays("weights.npz")
-    moments = engine.moments(arrays["scales"])
+    moments = engine.moments(arrays["settings"])
     if moments.names != saved["moments"] or list(saved["parameters"]) != engine.layout.names:
         raise EntrygameError(
             f"{folder.path}: the saved estimate does not belong to the saved study and data."
@@ -97,8 +102,8 @@ def write_confidence_set(folder: Folder, confidence_set: ConfidenceSet) -> None:
         frame=region.surface.space.frame,
         **{name: getattr(region.surface, name) for name in _SURFACE},
     )
-    folder.write_table("intervals.parquet", confidence_set.intervals())
-    folder.write_csv("intervals.csv", confidence_set.intervals().reset_index())
+    _write_twice(folder, "intervals", confidence_set.intervals())
+    _write_twice(folder, "statistics", confidence_set.statistics())
 
 
 def read_confidence_set(
@@ -116,11 +121,13 @@ def read_confidence_set(
     )
     return ConfidenceSet(
         plan.study.inference.level,
+        plan.study.inference.covers,
         notes,
         _engine=engine,
         _metric=metric,
         _region=region,
         _intervals=folder.read_table("intervals.parquet"),
+        _statistics=folder.read_table("statistics.parquet"),
     )
 
 
@@ -128,8 +135,7 @@ def write_counterfactuals(folder: Folder, effects: Mapping[str, MergerEffects]) 
     if effects:
         tables = {scenario: each._transitions for scenario, each in effects.items()}
         table = pd.concat(tables, names=["scenario"]).reset_index(0).reset_index(drop=True)
-        folder.write_table("transitions.parquet", table)
-        folder.write_csv("transitions.csv", table)
+        _write_twice(folder, "transitions", table)
 
 
 def read_counterfactuals(folder: Folder, plan: Plan) -> dict[str, MergerEffects]:

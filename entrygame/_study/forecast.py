@@ -3,8 +3,6 @@
 import time
 from dataclasses import dataclass
 
-import numpy as np
-
 from entrygame._parallel import serial_algebra
 from entrygame._study.plan import Plan
 
@@ -24,7 +22,7 @@ def forecast(plan: Plan) -> Forecast:
     draws, free = study.estimation.draws, len(engine.layout.free)
     sample = engine.first_draws(20)
     with serial_algebra():
-        moments = engine.moments(np.ones(2))
+        moments = engine.first_metric(engine.family).moments
         task = engine.task(moments, engine.coordinates.vector(engine.start(0)), sample)
         times = []
         for _ in range(3):  # the first also compiles and makes the draws
@@ -40,5 +38,5 @@ def forecast(plan: Plan) -> Forecast:
 
     shocks = 8 * len(engine.economy.panel.frame) * (3 + study.model.market_shock)
     copies = draws * (1 + ("new_unobservables" in plan.mergers)) + sample.count
-    surfaces = 16 * len(moments.names) * study.inference.subsamples * (probes + free**2)
+    surfaces = 16 * len(moments.names) * study.inference.subsamples * (probes + free)
     return Forecast(evaluation, evaluation * evaluations, _BASE_MEMORY + shocks * copies + surfaces)

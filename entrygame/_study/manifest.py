@@ -5,11 +5,12 @@ import math
 import platform
 from dataclasses import dataclass
 from importlib import metadata
+from typing import Any
 
 from entrygame import __version__
 from entrygame._data.markets import Markets
 from entrygame._errors import EntrygameError
-from entrygame._study.schema import Study, dotted, validate_study
+from entrygame._study.schema import Study, changed_keys, validate_study
 from entrygame._study.storage import Folder
 
 FORMAT_VERSION = 1
@@ -57,16 +58,11 @@ class Manifest:
             raise EntrygameError(f"{source} is damaged: {error!r}.") from None
 
     def write(self, folder: Folder) -> None:
-        study = self.study.model_dump()
-        study["model"]["bounds"] = {  # JSON has no infinity
-            name: [limit if math.isfinite(limit) else None for limit in pair]
-            for name, pair in self.study.model.bounds.items()
-        }
         versions = {"entrygame": __version__, "python": platform.python_version()}
         content = {
             "format_version": FORMAT_VERSION,
             "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
-            "study": study,
+            "study": study_as_json(self.study),
             "data_hash": self.data_hash,
             "firms": self.firms,
             "finished": self.finished,
@@ -76,6 +72,17 @@ class Manifest:
 
     def differences(self, other: "Manifest") -> list[str]:
         """The study keys that differ, and "the data" if they do. The data's path may change."""
-        mine, theirs = dotted(self.study.model_dump()), dotted(other.study.model_dump())
-        keys = sorted(k for k in mine | theirs if mine.get(k) != theirs.get(k) and k != "data.path")
-        return keys + ["the data"] * (self.data_hash != other.data_hash)
+        keys = changed_keys(self.study.model_dump(), other.study.model_dump())
+        return [k for k in keys if k != "data.path"] + ["the data"] * (
+            self.data_hash != other.data_hash
+        )
+
+
+def study_as_json(study: Study) -> dict[str, Any]:
+    """JSON has no infinity, so an open side of a bound is null."""
+    content = study.model_dump()
+    content["model"]["bounds"] = {
+        name: [limit if math.isfinite(limit) else None for limit in pair]
+        for name, pair in study.model.bounds.items()
+    }
+    return content

@@ -9,10 +9,11 @@ from entrygame._data.cells import label
 from entrygame._data.markets import Markets
 from entrygame._data.reader import read_markets
 from entrygame._errors import EntrygameError, require_choice
+from entrygame._inference.cutoff import Settings
 from entrygame._model.specification import Model
-from entrygame._problem.confidence_set import require_settings
 from entrygame._problem.effects import mark_subsets, merged_economy
 from entrygame._problem.estimate import require_estimable
+from entrygame._problem.multistart import SEARCHES
 from entrygame._problem.problem import Problem
 from entrygame._study.schema import Study, SubsetSection
 
@@ -44,7 +45,8 @@ def checked_plan(study: Study, source: str, threads: int | None = None) -> Plan:
     markets = read_markets(study.data.path, study.data.columns)
     try:
         plan = make_plan(study, markets, threads)
-        require_settings(study.inference.level, study.inference.subsamples)
+        Settings.checked(**study.inference.model_dump())
+        require_choice("search", study.estimation.search, SEARCHES)
         require_estimable(plan.problem._engine)
         mark_subsets(markets._panel, plan.subsets)
         for merger in plan.mergers.values():

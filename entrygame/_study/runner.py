@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from entrygame._errors import EntrygameError, EntrygameWarning, require_choice
-from entrygame._parallel import launched_copies
+from entrygame._parallel import require_single_copy
 from entrygame._report.summary import Summary
 from entrygame._study import codec
 from entrygame._study.manifest import FILE, Manifest
@@ -16,7 +16,7 @@ from entrygame._study.storage import Folder
 
 _OUTPUTS = (
     "markets.parquet gmm.* estimate.json starts.parquet history.parquet moments.parquet "
-    "weights.npz region.npz intervals.* transitions.* report.html"
+    "weights.npz region.npz intervals.* statistics.* transitions.* report.html"
 )
 
 
@@ -29,11 +29,7 @@ def run_study(
 ) -> Summary:
     """Every stage starts from the files of the earlier ones, so resuming changes no digit."""
     require_choice("stage", until, STAGES)
-    if (copies := launched_copies()) > 1:
-        raise EntrygameError(
-            f"This is one of {copies} copies started by mpiexec or srun, which would overwrite "
-            "each other. Start one task with several cores: entrygame uses threads."
-        )
+    require_single_copy()
     folder = Folder(out)
     manifest = _claim(folder, plan)
 
@@ -77,11 +73,8 @@ def _claim(folder: Folder, plan: Plan) -> Manifest:
             )
         if saved.finished:
             return saved
-    elif taken := [path for name in _OUTPUTS.split() for path in folder.path.glob(name)]:
-        raise EntrygameError(
-            f"{folder.path} is not a run directory, and a run could overwrite its "
-            f"{taken[0].name}. Choose another --out."
-        )
+    else:
+        folder.refuse_existing(_OUTPUTS)
     manifest.write(folder)
     codec.write_markets(folder, plan.problem.markets)
     return manifest
@@ -94,7 +87,9 @@ def _gmm(folder: Folder, plan: Plan, run: Run) -> codec.Notes:
 
 
 def _estimate(folder: Folder, plan: Plan, run: Run) -> codec.Notes:
-    estimate = plan.problem.estimate(plan.study.estimation.starts)
+    estimate = plan.problem.estimate(
+        plan.study.estimation.starts, search=plan.study.estimation.search
+    )
     codec.write_estimate(folder, estimate)
     return estimate.warnings
 

@@ -13,16 +13,21 @@ from entrygame._errors import EntrygameError, suggest
 STAGES = ("gmm", "estimate", "confidence_set", "merger", "report")
 
 
-def dotted(table: Any) -> Any:
+def _dotted(table: Any) -> Any:
     """TOML reads var.demand = 1 as nested tables. Here the dots belong to the name."""
     if not isinstance(table, dict):
         return table
     flat: dict[str, Any] = {}
     for key, value in table.items():
-        inner = dotted(value)
+        inner = _dotted(value)
         is_table = isinstance(inner, dict)
         flat |= {f"{key}.{name}": v for name, v in inner.items()} if is_table else {key: value}
     return flat
+
+
+def changed_keys(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    before, after = _dotted(old), _dotted(new)
+    return sorted(key for key in before | after if before.get(key) != after.get(key))
 
 
 def _text(value: Any) -> Any:
@@ -48,20 +53,25 @@ class ModelSection(Section):
     marginal_cost: str
     fixed_cost: str
     market_shock: bool = False
+    group_shock: str | None = None
+    instruments: str | None = None
+    exogenous_entry: bool = False
     competition: str = "bertrand"
-    fixed: Annotated[dict[str, float], BeforeValidator(dotted)] = {}
-    bounds: Annotated[dict[str, Pair], BeforeValidator(dotted)] = {}
+    fixed: Annotated[dict[str, float], BeforeValidator(_dotted)] = {}
+    bounds: Annotated[dict[str, Pair], BeforeValidator(_dotted)] = {}
 
 
 class EstimationSection(Section):
     draws: Count = 100
     starts: Count = 4
     moments: str = "pooled"
+    search: str = "local"
 
 
 class InferenceSection(Section):
     level: float = 0.95
     subsamples: Count = 100
+    covers: str = "point"
 
 
 class SubsetSection(Section):
@@ -91,18 +101,22 @@ class Study(Section):
 
 def read_study(path: Path, overrides: Sequence[str] = (), data: Path | None = None) -> Study:
     """The study with KEY=VALUE overrides applied, and the data's path made usable from here."""
+    study = parse_study(read_text(path), str(path), overrides, data)
+    if data is None:
+        data = path.parent / Path(study.data.path).expanduser()
+    return study.model_copy(update={"data": study.data.model_copy(update={"path": str(data)})})
+
+
+def parse_study(text: str, path: str, overrides: Sequence[str], data: Path | None = None) -> Study:
     try:
-        raw = tomllib.loads(read_text(path))
+        raw = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise EntrygameError(f"{path} is not valid TOML: {error}.") from None
     for override in overrides:
         _override(raw, override)
     if data is not None and isinstance(raw.setdefault("data", {}), dict):
         raw["data"]["path"] = str(data)
-    study = validate_study(raw, f"{path} with --set" if overrides else str(path))
-    if data is None:
-        data = path.parent / Path(study.data.path).expanduser()
-    return study.model_copy(update={"data": study.data.model_copy(update={"path": str(data)})})
+    return validate_study(raw, f"{path} with --set" if overrides else path)
 
 
 def validate_study(raw: dict[str, Any], source: str) -> Study:
@@ -128,7 +142,7 @@ def _override(raw: dict[str, Any], override: str) -> None:
         if not isinstance(table, dict):
             raise EntrygameError(f"--set {override!r}: {section} is a value, not a section.")
     if sections in (["model", "fixed"], ["model", "bounds"]):
-        table = raw["model"][sections[1]] = dotted(table)
+        table = raw["model"][sections[1]] = _dotted(table)
     if sections == ["model"] and name in ("demand", "marginal_cost", "fixed_cost"):
         value = _text(value)  # the formula "1" reads as a number
     table[name.strip('"')] = value

@@ -23,6 +23,13 @@ class Folder:
     def has(self, name: str) -> bool:
         return (self.path / name).exists()
 
+    def refuse_existing(self, patterns: str) -> None:
+        """Protect someone else's files that match any of these space-separated patterns."""
+        for path in (path for pattern in patterns.split() for path in self.path.glob(pattern)):
+            raise EntrygameError(
+                f"{path} is not from this command, which could overwrite it. Choose another --out."
+            )
+
     def write(self, name: str, content: bytes) -> None:
         """A reader sees the old file or the new one, never a part."""
         partial = self.path / f".{name}.{os.getpid()}.partial"

@@ -24,6 +24,8 @@ demand = "{model.demand}"
 marginal_cost = "{model.marginal_cost}"
 fixed_cost = "{model.fixed_cost}"
 market_shock = {market_shock}  # a fixed-cost shock shared by the firms in a market
+# group_shock = "route"  # one shared by all markets with the same value in this column
+# instruments = "w + I(w ** 2)"  # further exogenous variables
 
 [model.fixed]  # parameters held at a value
 {fixed}
@@ -50,12 +52,9 @@ parameter_draws = {parameter_draws}  # members of the confidence set that the bo
 """
 
 
-def write_template(
-    path: Path, name: str, draws: int = 100, starts: int = 4, parameter_draws: int = 100
-) -> Path:
-    """Write study.toml and markets.csv, and return the former. Other content is never replaced."""
+def study_text(name: str, draws: int = 100, starts: int = 4, parameter_draws: int = 100) -> str:
     design = design_named(name)
-    study = _STUDY.format(
+    return _STUDY.format(
         name=name,
         draws=draws,
         starts=starts,
@@ -66,7 +65,12 @@ def write_template(
         truth="\n".join(f"#   {key} = {value}" for key, value in design.truth.items()),
         fixed="\n".join(f'"{key}" = {value}' for key, value in design.model.fixed.items()),
     )
-    data = design.simulate().to_frame().to_csv(index=False, lineterminator="\n")
+
+
+def write_template(path: Path, name: str, **settings: int) -> Path:
+    """Write study.toml and markets.csv, and return the former. Other content is never replaced."""
+    study = study_text(name, **settings)
+    data = design_named(name).simulate().to_frame().to_csv(index=False, lineterminator="\n")
     files = {"study.toml": study.encode(), "markets.csv": data.encode()}
     folder = Folder(path)
     for file, content in files.items():

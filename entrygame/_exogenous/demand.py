@@ -1,0 +1,135 @@
+"""Demand alone, by least squares or with a choice of instruments (the paper's Table A2)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from entrygame._arrays import Floats
+from entrygame._data.markets import Markets
+from entrygame._errors import EntrygameError, announce
+from entrygame._exogenous.instruments import instrument_matrix
+from entrygame._exogenous.linear import Linear, clustered_covariance, pseudo_inverse
+from entrygame._exogenous.result import PointEstimate
+from entrygame._model.collinearity import independent_columns
+from entrygame._model.economy import Economy
+from entrygame._model.specification import Model
+from entrygame._parallel import serial_algebra
+
+_WEAK = 10.0
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DemandEstimate(PointEstimate):
+    """``first_stage`` has a row per instrumented regressor, and none under least squares.
+
+    ``elasticities`` has each entrant's own-price elasticity, by market and firm.
+    """
+
+    first_stage: pd.DataFrame
+    elasticities: "pd.Series[float]"
+
+
+def estimate_demand(
+    markets: Markets,
+    demand: str,
+    instruments: str | None = None,
+    *,
+    rivals: bool = True,
+    potential_entrants: bool = True,
+    nested: bool = True,
+) -> DemandEstimate:
+    """Logit or nested-logit demand on the entrants, with errors clustered by market.
+
+    Without ``instruments`` this is least squares. With that formula it is two-stage least
+    squares on the firm's own values of its terms, on every potential entrant's values of them
+    (``rivals``), and on a flag for each potential entrant (``potential_entrants``).
+    """
+    if not isinstance(markets, Markets):
+        raise EntrygameError(f"Expected Markets from read_markets, not {type(markets).__name__}.")
+    economy = Economy(Model(demand, "1", "1", instruments=instruments), markets._panel)
+    panel, source = economy.panel, economy.panel.table.source
+    equation = Linear.holding(economy, 0, {} if nested else {"nesting": 0.0})
+    with serial_algebra():
+        equation.require_estimable(source)
+        fitted, notes = equation.matrix, list[str]()
+        first_stage = pd.DataFrame(columns=["instruments", "partial_r2", "f", "conditional_f"])
+        if instruments is not None:
+            included, extra = economy.regressors[0].values, economy.instruments.values
+            extra = extra[:, np.ptp(extra, axis=0) > 0]
+            shared = np.hstack([extra[:, : None if rivals else 0], np.ones((len(extra), 1))])
+            shared = shared if potential_entrants else shared[:, :-1]
+            matrix, notes = instrument_matrix(panel, np.hstack([included, extra]), shared)
+            fitted = equation.projected(matrix, source)
+            first_stage = first_stage_statistics(economy, equation, matrix)
+            notes += weak_instruments(first_stage)
+        outcome = economy.log_odds[panel.entered]
+        coefficients = equation.fit(outcome, fitted)
+        influence = (pseudo_inverse(fitted) * equation.residuals(outcome, coefficients)).T
+        errors = np.sqrt(np.diag(clustered_covariance(economy, influence)))
+
+    index = pd.Index(equation.names, name="parameter")
+    order = sorted(equation.names, key=lambda name: name.startswith("demand."))
+    parameters = pd.Series(coefficients, index=index)[order]
+    price, nesting = parameters["price"], parameters.get("nesting", 0.0)
+    entrants = pd.MultiIndex.from_frame(panel.frame.loc[panel.entered, ["market", "firm"]])
+    elasticities = pd.Series(economy.elasticities(price, nesting)[panel.entered], index=entrants)
+    if price >= 0 or not 0 <= nesting < 1:
+        notes.append(
+            f"Price {price:.4g} and nesting {nesting:.4g} fit no utility-maximising consumer, "
+            "who has a negative price coefficient and nesting in [0, 1)."
+        )
+    elif inelastic := int((elasticities >= -1).sum()):
+        notes.append(
+            f"{inelastic:,} of {len(elasticities):,} entrants face inelastic demand, which a "
+            "firm that maximises profit would not choose."
+        )
+    announce(notes)
+    return DemandEstimate(
+        parameters,
+        pd.Series(errors, index=index)[order],
+        tuple(notes),
+        first_stage=first_stage,
+        elasticities=elasticities,
+    )
+
+
+def first_stage_statistics(economy: Economy, equation: Linear, instruments: Floats) -> pd.DataFrame:
+    """Partial R², the clustered F, and Sanderson and Windmeijer's conditional F (also clustered),
+    which is small when the instruments cannot tell price from the within share."""
+    endogenous = [name for name in equation.names if name in ("price", "nesting")]
+    count = len(equation.names) - len(endogenous)
+    stacked = np.hstack([equation.matrix[:, :count], instruments])
+    basis = np.linalg.qr(stacked[:, independent_columns(stacked)])[0]
+    included, excluded = basis[:, :count], basis[:, count:]
+    columns = equation.matrix[:, count:] - included @ (included.T @ equation.matrix[:, count:])
+
+    def wald(outcome: Floats) -> float:
+        slopes = excluded.T @ outcome
+        covariance = clustered_covariance(
+            economy, excluded * (outcome - excluded @ slopes)[:, None]
+        )
+        return float(slopes @ np.linalg.pinv(covariance, hermitian=True) @ slopes)
+
+    rows, width = [], excluded.shape[1]
+    for k, column in enumerate(columns.T):
+        others = np.delete(columns, k, axis=1)
+        rest = column - others @ (pseudo_inverse(excluded.T @ others) @ (excluded.T @ column))
+        explained = np.sum((excluded.T @ column) ** 2) / np.sum(column**2)
+        rows.append(
+            (width, explained, wald(column) / width, wald(rest) / (width - others.shape[1]))
+        )
+    header = ["instruments", "partial_r2", "f", "conditional_f"]
+    return pd.DataFrame(rows, index=pd.Index(endogenous, name="parameter"), columns=header)
+
+
+def weak_instruments(first_stage: pd.DataFrame) -> list[str]:
+    weak = first_stage["conditional_f"][first_stage["conditional_f"] < _WEAK]
+    if weak.empty:
+        return []
+    listed = " and ".join(f"{value:.1f} for {name}" for name, value in weak.items())
+    return [
+        f"The instruments for demand with entry taken as given are weak (conditional F of "
+        f"{listed}, below {_WEAK:.0f}), so those estimates and their standard errors are "
+        "unreliable."
+    ]

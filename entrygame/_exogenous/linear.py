@@ -1,0 +1,76 @@
+"""Linear equations on the entrants' rows: least squares, first stages and clustered errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from entrygame._arrays import Floats
+from entrygame._errors import EntrygameError
+from entrygame._model.collinearity import independent_columns, refuse_collinear
+from entrygame._model.economy import Economy
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """An equation, with the terms of held coefficients in ``offset``.
+
+    Demand's columns end with price and the log within share, unless these are held.
+    """
+
+    names: list[str]
+    matrix: Floats
+    offset: Floats
+
+    @classmethod
+    def holding(cls, economy: Economy, equation: int, held: dict[str, float]) -> "Linear":
+        regressors = economy.regressors[equation]
+        names, values = regressors.names, regressors.values
+        if regressors.equation == "demand":
+            names = [*names, "price", "nesting"]
+            values = np.column_stack([values, economy.panel.price, economy.log_within_share])
+        values = values[economy.panel.entered]
+        free = [k for k, name in enumerate(names) if name not in held]
+        offset = values @ np.array([held.get(name, 0.0) for name in names])
+        return cls([names[k] for k in free], values[:, free], offset)
+
+    def require_estimable(self, source: str) -> None:
+        if len(self.matrix) <= len(self.names):
+            raise EntrygameError(f"{source} has too few entrants ({len(self.matrix)}).")
+        if "nesting" in self.names and not self.matrix[:, -1].any():
+            raise EntrygameError(
+                f"{source} has no market with two entrants, so nesting cannot be estimated. "
+                "Hold it at 0."
+            )
+        refuse_collinear(self.matrix, self.names, f"{source}, among the firms that entered")
+
+    def projected(self, instruments: Floats, source: str) -> Floats:
+        """The first stage's fitted regressors."""
+        basis = np.linalg.qr(instruments)[0]
+        fitted = basis @ (basis.T @ self.matrix)
+        if len(independent_columns(fitted)) < len(self.names):
+            raise EntrygameError(
+                f"{source}: the instruments do not identify price and nesting. Add one that "
+                "differs between firms or is left out of demand."
+            )
+        return np.asarray(fitted)
+
+    def fit(self, outcome: Floats, fitted: Floats | None = None) -> Floats:
+        """Least squares, on the first-stage ``fitted`` regressors if they are given."""
+        return pseudo_inverse(self.matrix if fitted is None else fitted) @ (outcome - self.offset)
+
+    def residuals(self, outcome: Floats, coefficients: Floats) -> Floats:
+        return outcome - self.offset - self.matrix @ coefficients
+
+
+def pseudo_inverse(matrix: Floats) -> Floats:
+    """Of columns scaled to one length, so that their units do not matter."""
+    lengths = np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
+    return np.asarray(np.linalg.pinv(matrix / lengths) / lengths[:, None])
+
+
+def clustered_covariance(economy: Economy, influence: Floats) -> Floats:
+    """From each entrant's influence on the estimates, summed by market or by group."""
+    clusters = economy.clusters[economy.panel.market[economy.panel.entered]]
+    sums = pd.DataFrame(influence).groupby(clusters).sum().to_numpy()
+    return np.asarray(sums.T @ sums)

@@ -1,0 +1,61 @@
+"""Averages over the firms that enter in simulation, bounded over all selection rules."""
+
+import numpy as np
+
+from entrygame._arrays import Floats, Ints
+from entrygame._model.economy import Draws, Economy
+from entrygame._model.parameters import Parameters
+from entrygame._parallel import Workers
+
+
+def fixed_cost_bounds(
+    economy: Economy, draws: Draws, parameters: Parameters, workers: Workers
+) -> Floats:
+    """(2, 2): least and greatest mean fixed cost, and mean of fixed cost over variable profit."""
+    panel = economy.panel
+
+    def totals(block: range) -> tuple[Ints, Floats]:
+        """The equilibria per game, and each one's sums of the two, and its number of entrants."""
+        shocks = draws[block].scaled(parameters)
+        indices = economy.indices(parameters, panel.rows(block))
+        value, log_hurdle = economy.payoffs(parameters, block, indices, shocks)
+        starts = panel.local_starts(block)
+        found = economy.competition.equilibria(value, log_hurdle, starts, parameters.nesting)
+        market, draw = np.divmod(found.games, draws.count)
+        slots = np.arange(np.diff(starts).max())
+        inside = (found.structures[:, None] >> slots & 1).astype(bool)
+        cells = np.minimum(starts[market, None] + slots, len(value) - 1), draw[:, None]
+        markups, log_shares = economy.competition.outcomes(
+            value[cells], found.structures, parameters.nesting
+        )
+        log_hurdles = np.where(inside, log_hurdle[cells], -np.inf)
+        size = panel.market_size[panel.rows(block)][starts[market]]
+        costs = np.exp(log_hurdles).sum(axis=1) * size / -parameters.price
+        ratios = np.nansum(np.exp(log_hurdles - log_shares) / markups, axis=1)
+        return found.counts, np.column_stack([costs, ratios, inside.sum(axis=1)])
+
+    counts, sums = (np.concatenate(parts) for parts in zip(*workers.map(totals), strict=True))
+    return np.array(
+        [
+            [sign * _greatest_mean(sign * sums[:, k], sums[:, 2], counts) for sign in (-1, 1)]
+            for k in range(2)
+        ]
+    )
+
+
+def _greatest_mean(totals: Floats, entrants: Floats, counts: Ints) -> float:
+    """The greatest Σ totals / Σ entrants with one equilibrium per game (Dinkelbach's method)."""
+    if not entrants.any():
+        return np.nan
+    several = np.repeat(counts > 1, counts)
+    base_total, base_entrants = totals[~several].sum(), entrants[~several].sum()
+    mean = float(totals.sum() / entrants.sum())
+    totals, entrants, counts = totals[several], entrants[several], counts[counts > 1]
+    games, last = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts) - 1
+    for _ in range(50):
+        chosen = np.lexsort((totals - mean * entrants, games))[last]
+        before = mean
+        mean = float((base_total + totals[chosen].sum()) / (base_entrants + entrants[chosen].sum()))
+        if mean == before:
+            break
+    return mean

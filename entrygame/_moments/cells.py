@@ -1,0 +1,58 @@
+"""Cells of similar markets, from discretised covariates."""
+
+import numpy as np
+
+from entrygame._arrays import Floats, Ints
+from entrygame._model.economy import Economy
+
+_CUTS = (-3, -2, -1, -0.5, 0, 0.5, 1, 2, 3)  # in standard deviations (appendix C of the paper)
+_SMALLEST_CELL, _MOST_CELLS = 100, 40
+
+
+def market_cells(economy: Economy) -> Ints:
+    """Each market's cell.
+
+    The full cross of discretised covariates has about one market per cell, and a frequency from
+    one market estimates nothing. So markets are split only while both parts keep a minimum size,
+    each time on the covariate that has been used least.
+    """
+    features = _features(economy)
+    smallest = max(_SMALLEST_CELL, economy.panel.markets // _MOST_CELLS)
+    uses = np.zeros(len(features))
+    cells = np.zeros(economy.panel.markets, np.int64)
+    waiting, finished = [np.arange(len(cells))], 0
+    while waiting:
+        members = waiting.pop(0)
+        for k in np.argsort(uses, kind="stable"):
+            codes = features[k][members]
+            below = min(
+                (codes <= cut for cut in np.unique(codes)), key=lambda b: abs(b.mean() - 0.5)
+            )
+            if min(below.sum(), (~below).sum()) >= smallest:
+                uses[k] += 1
+                waiting += [members[below], members[~below]]
+                break
+        else:
+            cells[members], finished = finished, finished + 1
+    return cells
+
+
+def _features(economy: Economy) -> list[Ints]:
+    """By market: its size, common covariates, and each firm's covariates (-1 if it is absent)."""
+    panel = economy.panel
+    first = panel.starts[:-1]
+    firms = [panel.rows_of(firm) for firm in sorted(set(panel.firm_labels))]
+    features = [np.diff(panel.starts)]
+    for column in (economy.exogenous | {"log(market_size)": np.log(panel.market_size)}).values():
+        codes = _discretised(column)
+        if (column == column[first][panel.market]).all():
+            features.append(codes[first])
+            continue
+        for rows in firms:
+            features.append(np.full(panel.markets, -1))
+            features[-1][panel.market[rows]] = codes[rows]
+    return features
+
+
+def _discretised(column: Floats) -> Ints:
+    return np.searchsorted(column.mean() + column.std() * np.array(_CUTS), column)

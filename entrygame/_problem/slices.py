@@ -1,0 +1,41 @@
+"""The criterion along each parameter's own axis, as in Figure A1 of the paper."""
+
+import numpy as np
+import pandas as pd
+
+from entrygame._arrays import Floats
+from entrygame._inference.criterion import Space
+from entrygame._inference.outward import edge_along
+from entrygame._problem.engine import Engine, Metric
+from entrygame._progress import track
+
+
+def criterion_slices(
+    engine: Engine, metric: Metric, estimate: "pd.Series[float]", points: int
+) -> pd.DataFrame:
+    layout, coordinates = engine.layout, engine.coordinates
+    vector = np.array(estimate, np.float64)
+    # In the user's units, so that moving a variance leaves the covariances alone.
+    criterion = engine.criterion_in_units(metric)
+    lower, upper = vector.copy(), vector.copy()
+    free = [layout.index[name] for name in layout.free]
+    lower[free], upper[free] = np.array([layout.outermost(name) for name in layout.free]).T
+    upper[:2] = np.minimum(upper[:2], np.maximum([vector[0] / 100, 0.99], vector[:2]))
+    units = np.ones(len(vector))
+    units[free] = np.abs(coordinates.frame(vector)).max(axis=1)
+    space = Space(lower, upper, np.diag(units))
+    centre = criterion(vector)
+    level = centre.value + max(100.0, 0.1 * centre.value)
+
+    rows = []
+    for name in track("Slices", layout.free):
+        k = layout.index[name]
+        step: Floats = 0.05 * space.frame[k]
+        ends = [
+            edge_along(criterion, space, centre, sign * step, level, 100.0, 0.2)[1].point[k]
+            for sign in (-1, 1)
+        ]
+        for value in np.unique([*np.linspace(ends[0], ends[1], points - 1), vector[k]]):
+            moved = np.where(np.arange(len(vector)) == k, value, vector)
+            rows.append((name, value, criterion(moved).value))
+    return pd.DataFrame(rows, columns=["parameter", "value", "criterion"])

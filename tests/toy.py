@@ -1,0 +1,54 @@
+"""Moment bounds with a known identified set, and no game behind them."""
+
+import numpy as np
+
+from entrygame._inference.confidence import infer
+from entrygame._inference.criterion import Criterion, Space, weights_from
+from entrygame._inference.cutoff import Settings
+from entrygame._inference.outward import Quantity, Target
+from entrygame._inference.search import descend
+from entrygame._inference.subsampling import draw_subsamples
+from entrygame._parallel import Threads
+
+
+def linear(weights):
+    weights = np.array(weights, float)
+    return Quantity.exact(Target(lambda point: weights @ point, lambda point: weights))
+
+
+def solve(low, high, mixing, rng, covers="point", lower=-np.inf, level=0.95):
+    """Each market reports [low, high] around ``mixing @ θ``, with unit variance.
+
+    The identified set is every θ with E low ≤ mixing @ θ ≤ E high.
+    """
+    markets, size = len(low), mixing.shape[1]
+    bounds = np.stack([low, high], axis=1)
+    workers = Threads(markets, 1)
+    workers.blocks = [range(markets)]
+    weights = weights_from(np.eye(len(mixing)), full=True)[0]
+    criterion = Criterion(lambda point: lambda block: bounds - mixing @ point, weights, workers)
+    space = Space(np.full(size, lower), np.full(size, np.inf), np.eye(size))
+    start = descend(criterion, space, np.full(size, 2.0), 20, 1e-5).end.point
+    membership = draw_subsamples(np.arange(markets), 100, rng)
+    quantities = [linear(row) for row in np.eye(size)]
+    settings = Settings.checked(level, 100, covers)
+    return criterion, infer(criterion, space, [start], quantities, membership, settings, rng)
+
+
+def wide_set_coverage(covers, replications, level=0.95):
+    """Two bounds of width 2 that see θ at an angle: the identified set is a parallelogram.
+
+    Returns the shares of samples in which the set holds each corner, the set holds all four,
+    and each profile interval holds the upper end of its true range.
+    """
+    mixing = np.array([[1.0, 0.5], [-0.5, 1.0]])
+    corners = np.linalg.solve(mixing, [[1, 1, -1, -1], [1, -1, 1, -1]]).T
+    held, ends = [], []
+    for seed in range(replications):
+        rng = np.random.default_rng(seed)
+        low, high = rng.normal(-1, 1, (400, 2)), rng.normal(1, 1, (400, 2))
+        criterion, result = solve(low, high, mixing, rng, covers, level=level)
+        top = result.region.minimum + result.region.cutoff
+        held.append([criterion(corner).value <= top for corner in corners])
+        ends.append([each.profile[1].value for each in result.intervals] >= corners.max(axis=0))
+    return np.mean(held, axis=0), np.all(held, axis=1).mean(), np.mean(ends, axis=0)

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import entrygame as eg
+from entrygame._cli.app import main
 from entrygame._problem.designs import DESIGNS
 
 
@@ -30,3 +31,16 @@ def markets(design):
 @pytest.fixture(scope="session")
 def problem(design, markets):
     return eg.Problem(design.model, markets, draws=10)
+
+
+@pytest.fixture
+def command(capsys, monkeypatch):
+    """Runs the command line in this process, and returns its exit code, output and errors."""
+
+    def command(*arguments):
+        monkeypatch.setattr("sys.argv", ["entrygame", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return stopped.value.code, *capsys.readouterr()
+
+    return command

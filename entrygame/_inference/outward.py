@@ -12,7 +12,7 @@ from entrygame._inference.surface import Surface
 
 Status = Literal["found", "stopped", "unbounded"]
 
-_STEPS = 25
+_STEPS, _STEPS_BETWEEN_LEAPS = 25, 5
 _ENDLESS = 200.0  # in units of the frame, where 1 is already a large change
 
 
@@ -98,7 +98,13 @@ def farthest(
     """
     best, anchor, value = start, start, target.value(start.point)
     reach, misses = 1.5, 0
-    for _ in range(_STEPS):
+    for number in range(1, _STEPS + 1):
+        if number % _STEPS_BETWEEN_LEAPS == 0:
+            leap = _leap(criterion, surface, target, best, minimum + cutoff)
+            if leap is not best and (reached := target.value(leap.point)) > value:
+                best, anchor, value = leap, leap, reached
+        if _is_endless(surface, target.slope(best.point), best.point):
+            return Endpoint(best, value, "unbounded")
         local, z = surface.through(anchor), surface.locate(anchor.point)
         slope = target.slope(anchor.point)
         direction = surface.axes.T @ slope
@@ -119,11 +125,31 @@ def farthest(
                 best, value = trial, reached
             else:
                 reach /= 2
-            away = np.linalg.solve(surface.space.frame, best.point - surface.origin)
-            if np.linalg.norm(away) > _ENDLESS:
-                return Endpoint(best, value, "unbounded")
         elif trial.value <= minimum + cutoff + 4 * scale and misses < 5:
             anchor, misses = trial, misses + 1
         else:
             anchor, misses, reach = best, 0, min(reach, moved) / 2
     return Endpoint(best, value, "stopped")
+
+
+def _leap(
+    criterion: Criterion, surface: Surface, target: Target, best: Evaluation, level: float
+) -> Evaluation:
+    """Ever longer jumps without the surface, which creeps where the criterion levels off.
+
+    They continue the way from the centre, and then follow the target's own gradient.
+    """
+    slope, travelled = target.slope(best.point), best.point - surface.origin
+    for step in (travelled, slope * (slope @ travelled) / max(slope @ slope, 1e-300)):
+        while not _is_endless(surface, slope, best.point):
+            point = surface.space.clip(best.point + step)
+            if slope @ (point - best.point) <= 0 or (trial := criterion(point)).value > level:
+                break
+            best, step = trial, 3 * step
+    return best
+
+
+def _is_endless(surface: Surface, slope: Floats, point: Floats) -> bool:
+    """Whether the target itself has run away. Other parameters may, while it stays finite."""
+    unit = np.linalg.norm(surface.space.frame.T @ slope)
+    return bool(slope @ (point - surface.origin) > _ENDLESS * unit)

@@ -7,6 +7,7 @@ import pytest
 import entrygame as eg
 from entrygame._model.economy import Draws
 from entrygame._problem.designs import DESIGNS
+from entrygame._problem.effects import build_effects, mark_subsets, merged_economy
 
 DESIGN = DESIGNS["crowded"]
 MODEL = eg.Model("1 + x + brand + brand:x", "1 + x", "1 + z", market_shock=True)
@@ -115,8 +116,6 @@ def test_frequencies_under_a_selection_rule_lie_within_the_bounds(problem):
 
 
 def test_bounds_over_several_vectors_are_the_widest(problem):
-    from entrygame._problem.effects import build_effects, mark_subsets, merged_economy
-
     engine, merger = problem._engine, eg.Merger("A", "C")
     values = [TRUTH, TRUTH | {"fixed_cost.Intercept": 10.0}, TRUTH | {"nesting": 0.2}]
     vectors = np.array([engine.layout.vector(each) for each in values])

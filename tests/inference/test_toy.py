@@ -1,0 +1,106 @@
+"""Inference on moment bounds whose answers are known. Run with -s to see the coverage."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import toy
+from scipy.stats import chi2
+from toy import solve, wide_set_coverage
+
+from entrygame._inference.subsampling import draw_subsamples
+
+
+def point_identified(seed, size=3, moments=6):
+    rng = np.random.default_rng(seed)
+    mixing = np.random.default_rng(0).normal(size=(moments, size))
+    data = rng.normal(size=(400, moments))
+    return mixing, data, *solve(data, data, mixing, rng)
+
+
+def test_the_point_cutoff_covers_each_corner_of_a_wide_set():
+    each, _, profile = wide_set_coverage("point", 100)
+    print("point: each corner", each, "profile", profile)
+    assert each.min() >= 0.95
+    assert profile.min() >= 0.95
+
+
+def test_the_set_cutoff_covers_all_of_a_wide_set():
+    _, whole, _ = wide_set_coverage("identified_set", 100)
+    print("identified_set: whole set", whole)
+    assert whole >= 0.95
+
+
+def test_cutoffs_reach_the_exact_ones_of_a_linear_model():
+    """T is exactly χ² here. Subsampling at the minimiser alone would give 3/4 of its quantile."""
+    results = [point_identified(seed)[3] for seed in range(15)]
+    joint = np.array([result.region.cutoff for result in results]) / chi2.ppf(0.95, 3)
+    profile = [each.profile_cutoff for result in results for each in result.intervals]
+    assert joint.min() >= 1
+    assert joint.mean() < 3
+    assert 1 <= np.mean(profile) / chi2.ppf(0.95, 1) < 1.4
+
+
+def test_cutoffs_grow_when_the_weights_understate_the_noise():
+    rng = np.random.default_rng(0)
+    data = 3 * rng.normal(size=(400, 4))
+    _, result = solve(data, data, np.eye(4), rng)
+    assert result.region.cutoff > 9 * chi2.ppf(0.95, 4)
+    profile = np.mean([each.profile_cutoff for each in result.intervals])
+    assert profile == pytest.approx(9 * chi2.ppf(0.95, 1), rel=0.25)
+
+
+def test_ends_match_the_ellipsoid_in_many_dimensions():
+    mixing, data, criterion, result = point_identified(1, size=15, moments=25)
+    centre = np.linalg.lstsq(mixing, data.mean(axis=0), rcond=None)[0]
+    errors = np.sqrt(np.diag(np.linalg.inv(mixing.T @ criterion.weights @ mixing)))
+    for k, each in enumerate(result.intervals):
+        for ends, cutoff in [
+            (each.projection, result.region.cutoff),
+            (each.profile, each.profile_cutoff),
+        ]:
+            reached = [(end.value - centre[k]) / (errors[k] * cutoff**0.5) for end in ends]
+            np.testing.assert_allclose(reached, [-1, 1], atol=0.015)
+            for end in ends:
+                assert end.status == "found"
+                assert criterion(end.evaluation.point).value <= result.region.minimum + cutoff
+
+
+def test_draws_fill_the_set_evenly():
+    *_, criterion, result = point_identified(2)
+    region = result.region
+    points = region.sample(criterion, 400, np.random.default_rng(0))
+    rise = (np.array([criterion(point).value for point in points]) - region.minimum) / region.cutoff
+    assert rise.max() <= 1
+    # In a three-dimensional ellipsoid, the volume inside is rise^(3/2).
+    np.testing.assert_allclose(np.quantile(rise**1.5, [0.25, 0.5]), [0.25, 0.5], atol=0.13)
+    spans = [each.projection[1].value - each.projection[0].value for each in result.intervals]
+    assert (np.ptp(points, axis=0) / spans > 0.85).all()
+
+
+def test_an_unidentified_direction_is_unbounded_and_a_limit_is_met_exactly():
+    rng = np.random.default_rng(0)
+    data = rng.normal(size=(400, 3))
+    _, result = solve(data, data, np.array([[1.0, 0], [1, 0], [1, 0]]), rng, lower=-5.0)
+    known, unknown = result.intervals
+    assert [end.status for end in known.projection] == ["found", "found"]
+    assert (unknown.projection[0].value, unknown.projection[0].status) == (-5.0, "found")
+    assert unknown.projection[1].status == unknown.profile[1].status == "unbounded"
+
+
+def test_a_poor_minimiser_is_replaced(monkeypatch):
+    exact = point_identified(3)[3].region
+    poor = SimpleNamespace(end=SimpleNamespace(point=exact.centre + 0.1))
+    monkeypatch.setattr(toy, "descend", lambda *arguments: poor)
+    result = point_identified(3)[3]
+    assert result.settled
+    assert result.region.minimum == pytest.approx(exact.minimum, abs=0.01)
+
+
+def test_subsamples_take_whole_clusters():
+    clusters = np.random.default_rng(0).permutation(np.arange(200) // 2)
+    weights = draw_subsamples(clusters, 30, np.random.default_rng(1))
+    np.testing.assert_allclose(weights.sum(axis=1), 1)
+    for row in weights:
+        assert sorted(set(np.bincount(clusters[row > 0]))) == [0, 2]
+        assert (row > 0).sum() == 50

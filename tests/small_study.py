@@ -1,0 +1,43 @@
+"""A study that runs in seconds: few markets, and most parameters held at the truth."""
+
+from entrygame._problem.designs import DESIGNS
+
+DESIGN = DESIGNS["monte_carlo"]
+FREE = ("price", "fixed_cost.Intercept")
+FIXED = {name: value for name, value in DESIGN.truth.items() if name not in FREE}
+STUDY = """\
+[data]
+path = "markets.csv"
+
+[model]
+demand = "1 + x"
+marginal_cost = "1 + x"
+fixed_cost = "1 + z"
+bounds = { price = [-inf, -0.001] }
+
+[estimation]
+draws = 4
+starts = 2
+
+[inference]
+subsamples = 40
+
+[merger]
+survivor = "A"
+target = "B"
+scenarios = ["best", "new_unobservables"]
+parameter_draws = 16
+subsets = { east = { any_of = ["region"], equals = "east" } }
+
+[model.fixed]
+""" + "".join(f"{name} = {value}\n" for name, value in FIXED.items())
+
+
+def write_study(folder, firms=None):
+    frame = DESIGN.simulate(200).to_frame()
+    frame["region"] = frame["market"].map(lambda name: "east" if name < "m050" else "west")
+    frame["firm"] = frame["firm"].replace(firms or {})
+    folder.mkdir(exist_ok=True)
+    frame.to_csv(folder / "markets.csv", index=False)
+    (folder / "study.toml").write_text(STUDY)
+    return folder / "study.toml"

@@ -20,7 +20,7 @@ from entrygame._errors import EntrygameError
 
 Result = TypeVar("Result")
 
-BLOCK_SIZE = 128
+BLOCK_SIZE = 256
 
 
 class Workers(ABC):

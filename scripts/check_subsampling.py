@@ -44,7 +44,7 @@ def compare(estimate: eg.Estimate, count: int) -> tuple[float, pd.DataFrame]:
     rng = engine.stream("subsamples").generator()
     membership = draw_subsamples(engine.economy.clusters, settings.subsamples, rng)
     survey = Survey(criterion, space, membership, rng)
-    cutoff = find_cutoff(survey, settings)[-1]
+    cutoff = find_cutoff(survey, settings)
 
     rows = []
     for s in range(count):

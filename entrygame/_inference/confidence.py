@@ -29,11 +29,12 @@ class Intervals:
 
 @dataclass(frozen=True, eq=False)
 class Inference:
-    """``cutoffs`` lists every update. ``settled`` is false if lower minima kept turning up."""
+    """``roughness`` is the minimum's dip over a typical profile cutoff. ``settled`` is false if
+    lower minima kept turning up."""
 
     region: Region
     intervals: list[Intervals]
-    cutoffs: list[float]
+    roughness: float
     settled: bool
 
 
@@ -55,12 +56,11 @@ def infer(
     restarts = _RESTARTS
     while True:
         survey = Survey(criterion, space, membership, rng)
-        cutoffs = find_cutoff(survey, settings)
-        if _centre_holds(survey, cutoffs[-1]) or not restarts:
-            region, intervals = _project(survey, quantities, cutoffs[-1], settings.level)
-            settled = _centre_holds(survey, cutoffs[-1])
-            if settled or not restarts:
-                return Inference(region, intervals, cutoffs, settled)
+        cutoff = find_cutoff(survey, settings)
+        if _centre_holds(survey, cutoff) or not restarts:
+            result = _project(survey, quantities, cutoff, settings.level)
+            if result.settled or not restarts:
+                return result
         search.descend(criterion, space, criterion.lowest.point, iterations=15, tolerance=2e-4)
         restarts -= 1
 
@@ -73,18 +73,23 @@ def _centre_holds(survey: Survey, cutoff: float) -> bool:
 
 def _project(
     survey: Survey, quantities: Sequence[Quantity], cutoff: float, level: float
-) -> tuple[Region, list[Intervals]]:
+) -> Inference:
     centre, axes = survey.centre, survey.surface.axes
     directions = [axes.T @ quantity.greatest.slope(centre.point) for quantity in quantities]
-    narrower = [
-        min(survey.subsamples.profile_cutoff(direction, survey.minimiser, level), cutoff)
+    smooth = [
+        survey.subsamples.profile_cutoff(direction, survey.minimiser, level)
         for direction in track("Profile cutoffs", directions)
     ]
+    # These cutoffs are small enough for the depth of the minimum's dip to matter.
+    typical = float(np.median(smooth))
+    dip = survey.dip(typical / 2)
+    narrower = [min(each + dip, cutoff) for each in smooth]
     profiles = _ends(survey, "Profile intervals", quantities, narrower, None)
     projections = _ends(survey, "Projections", quantities, [cutoff] * len(quantities), profiles)
     extremes = np.array([end.evaluation.point for pair in projections for end in pair])
     region = Region(centre.value, cutoff, centre.point, extremes, survey.surface)
-    return region, [Intervals(*x) for x in zip(projections, profiles, narrower, strict=True)]
+    intervals = [Intervals(*each) for each in zip(projections, profiles, narrower, strict=True)]
+    return Inference(region, intervals, dip / typical, _centre_holds(survey, cutoff))
 
 
 def _ends(

@@ -29,12 +29,9 @@ class Settings:
         return cls(float(level), int(subsamples), covers)
 
 
-def find_cutoff(survey: Survey, settings: Settings) -> list[float]:
-    """Every update of the cutoff, the last being final.
-
-    A linear surface gives the set's rough size. A quadratic one is fitted over that, and real
-    evaluations at the edge then decide, at least twice.
-    """
+def find_cutoff(survey: Survey, settings: Settings) -> float:
+    """A linear surface gives the set's rough size. A quadratic one is fitted over that, and real
+    evaluations at the edge then update the cutoff, at least twice."""
     size = len(survey.centre.point)
     cutoffs = [max(float(chi2.ppf(settings.level, size)), 0.25 * survey.centre.value)]
 
@@ -55,7 +52,7 @@ def find_cutoff(survey: Survey, settings: Settings) -> list[float]:
     for number in track("Updating the cutoff", range(_UPDATES)):
         if number < 2 or not steady:
             steady = update(_confirmed(survey, cutoffs[-1], settings))
-    return cutoffs
+    return cutoffs[-1]
 
 
 def _candidates(survey: Survey, cutoff: float, settings: Settings) -> tuple[Floats, Floats]:

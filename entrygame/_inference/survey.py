@@ -11,6 +11,7 @@ from entrygame._inference.surface import Fitter
 from entrygame._progress import track
 
 _LONGEST_AXIS = 3.0  # in units of the frame
+_PAIRS_FOR_DIP = 8
 
 
 class Survey:
@@ -58,6 +59,18 @@ class Survey:
     def refit(self) -> None:
         """Bring the whole sample's surface up to date with every evaluation so far."""
         self.surface = self._fitter.fit(self.criterion.history, self.criterion.weights)
+
+    def dip(self, rise: float) -> float:
+        """How far the centre lies below the smooth criterion, judged where that has risen by
+        about ``rise``. A search ends in a lucky dip among the jumps that simulation makes."""
+        through_centre, gaps = self.surface.through(self.centre), []
+        for z in self.rng.normal(size=(_PAIRS_FOR_DIP, len(self.minimiser))):
+            z *= np.sqrt(rise / self.scale) / np.linalg.norm(z)
+            for point in (self.surface.point(z), self.surface.point(-z)):
+                smooth = through_centre.value(self.surface.locate(point))
+                gaps.append(self.criterion(point).value - smooth)
+        valid = [gap for gap in gaps if np.isfinite(gap)]
+        return max(float(np.median(valid)), 0.0) if valid else 0.0
 
     def edge_towards(self, z: Floats, cutoff: float) -> Evaluation:
         step, level = self.surface.point(z) - self.centre.point, self.centre.value + cutoff

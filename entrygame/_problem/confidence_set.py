@@ -163,6 +163,11 @@ def _warnings(result: Inference, searched: float, table: pd.DataFrame) -> tuple[
             "The search is not settled: better fits kept turning up while the set was mapped. "
             "Do not rely on these intervals. Try more draws and more starts."
         )
+    if result.roughness > 0.5:
+        notes.append(
+            "The criterion is rough at the scale of the profile intervals. They were widened to "
+            "allow for that, but their ends are noisy. More draws would steady them."
+        )
     meanings = {
         "at_bound": "The set reaches a bound, which then decides the interval's end, for",
         "unbounded": "The data put no limit on",

@@ -1,5 +1,6 @@
 """Commands and exit codes. Each command imports what it needs, which keeps --help quick."""
 
+import io
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -197,6 +198,8 @@ def _run(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a batch job's locale may lack a firm's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="entrygame")
     except EntrygameError as error:

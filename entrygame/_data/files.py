@@ -91,4 +91,9 @@ def _read_delimited(path: Path) -> pd.DataFrame:
             )
     frame = pd.DataFrame(list(rows.values()), index=list(rows), columns=header, dtype=object)
     blank = [not name and (frame.iloc[:, i] == "").all() for i, name in enumerate(header)]
+    if header.count("") - sum(blank) > 1:
+        raise EntrygameError(
+            f"{path}, row {header_row}: several columns have no name. The file must start with "
+            "one header row, and nothing above it."
+        )
     return frame.loc[:, [not empty for empty in blank]]

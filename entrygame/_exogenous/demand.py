@@ -56,10 +56,8 @@ def estimate_demand(
         first_stage = pd.DataFrame(columns=["instruments", "partial_r2", "f", "conditional_f"])
         if instruments is not None:
             included, extra = economy.regressors[0].values, economy.instruments.values
-            extra = extra[:, np.ptp(extra, axis=0) > 0]
-            shared = np.hstack([extra[:, : None if rivals else 0], np.ones((len(extra), 1))])
-            shared = shared if potential_entrants else shared[:, :-1]
-            matrix, notes = instrument_matrix(panel, np.hstack([included, extra]), shared)
+            own, shared = np.hstack([included, extra]), extra if rivals else extra[:, :0]
+            matrix, notes = instrument_matrix(panel, own, shared, potential_entrants)
             fitted = equation.projected(matrix, source)
             first_stage = first_stage_statistics(economy, equation, matrix)
             notes += weak_instruments(first_stage)

@@ -34,7 +34,7 @@ def estimate_gmm(economy: Economy) -> PointEstimate:
         equation.require_estimable(panel.table.source)
     # The paper's instruments: every potential entrant's flag and regressors, by firm.
     columns = np.column_stack([np.ones(len(panel.market)), *economy.exogenous.values()])
-    instruments, notes = instrument_matrix(panel, columns, columns)
+    instruments, notes = instrument_matrix(panel, columns, columns, flags=True)
     fitted = demand.projected(instruments, panel.table.source)
     notes += weak_instruments(first_stage_statistics(economy, demand, instruments))
     log_odds = economy.log_odds[panel.entered]

@@ -9,18 +9,23 @@ from entrygame._model.collinearity import independent_columns
 MOST_NAMED_FIRMS = 30
 
 
-def instrument_matrix(panel: Panel, own: Floats, rivals: Floats) -> tuple[Floats, list[str]]:
-    """(entrants, instruments), and any warnings. Both arguments have a row per potential entrant.
+def instrument_matrix(
+    panel: Panel, own: Floats, rivals: Floats, flags: bool
+) -> tuple[Floats, list[str]]:
+    """(entrants, instruments), and any warnings. Both matrices have a row per potential entrant.
 
     The instruments are a firm's ``own`` columns and, for every firm by name, its ``rivals``
-    columns in that market (zero where it is not a potential entrant). A column of ones there
-    therefore gives a flag for each potential entrant.
+    columns in that market (zero where it is not a potential entrant) and, with ``flags``,
+    whether it is one. Columns that describe the market and not the firm count once.
     """
+    by_firm = (rivals != rivals[panel.starts[panel.market]]).any(axis=0)
+    rivals = np.hstack([rivals[:, by_firm], np.ones((len(rivals), int(flags)))])
     firms = sorted(set(panel.firm_labels))
     notes = []
-    if len(firms) <= MOST_NAMED_FIRMS or not rivals.size:
-        named = firms if rivals.size else []
-        by_market = [panel.total(rivals * panel.rows_of(firm)[:, None]) for firm in named]
+    if not rivals.size:
+        by_market = []
+    elif len(firms) <= MOST_NAMED_FIRMS:
+        by_market = [panel.total(rivals * panel.rows_of(firm)[:, None]) for firm in firms]
     else:
         by_market = [panel.total(rivals)]
         notes.append(

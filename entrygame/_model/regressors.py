@@ -122,7 +122,7 @@ def _check_covariate(panel: Panel, column: str, where: str, bare: bool) -> None:
     if bare and is_text and column not in ("market", "firm"):
         # One typo would otherwise turn a numeric column into thousands of dummies.
         text = cells.astype(str)
-        if text.str.fullmatch(r"[\W_]*\d[\d\W_]*").mean() > 0.5:
+        if text.str.fullmatch(r"[\W_]*\d.*").mean() > 0.5:
             unreadable = pd.to_numeric(text, errors="coerce").isna().to_numpy()
             panel.table.refuse(
                 unreadable if unreadable.any() else np.arange(len(text)) == 0,

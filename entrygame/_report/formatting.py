@@ -18,7 +18,9 @@ def plain_console(**options: object) -> Console:
 
 
 def number(value: float) -> str:
-    return "n/a" if math.isnan(value) else f"{value:.4g}"
+    if math.isnan(value):
+        return "n/a"
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
 def probability_bounds(lower: float, upper: float) -> str:

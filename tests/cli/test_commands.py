@@ -34,6 +34,10 @@ def test_demo_shows_the_truth_inside_its_intervals(command, tmp_path):
     table, truth = run.confidence_set.intervals(), pd.Series(DESIGNS["monte_carlo"].truth)
     assert truth.between(table["lower"], table["upper"]).all()
     assert len(run.counterfactuals) == 4
+    for effects in run.counterfactuals.values():
+        true = run.problem.counterfactual(effects.merger, truth).transitions(before="A+B").iloc[0]
+        bounds = effects.transitions(before="A+B").set_index("after").loc[true["after"]]
+        assert bounds["lower"] <= true["lower"] <= true["upper"] <= bounds["upper"]
 
 
 def test_real_study_passes_check(command, airline_data):

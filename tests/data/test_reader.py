@@ -96,6 +96,7 @@ def test_potential_drops_rows_but_never_sales(read):
         (",region", ",x", "more than one column named 'x'"),
         (",region", ",Potential", "'Potential' looks like 'potential'"),
         (",", ";", "semicolons"),
+        ("market,firm", "Fares,,,,,,,\nmarket,firm", "row 1: several columns have no name"),
     ],
 )
 def test_bad_tables_are_refused_with_file_row_and_column(read, old, new, message):

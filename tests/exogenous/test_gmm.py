@@ -14,7 +14,8 @@ from entrygame._problem.designs import DESIGNS
 def outside_2sls(frame, demand, others):
     """linearmodels, on instruments built here from the table alone."""
     frame = frame.assign(one=1.0, share=frame["quantity"] / frame["market_size"])
-    wide = frame.pivot(index="market", columns="firm", values=["one", *demand, *others]).fillna(0)
+    by_firm = [name for name in demand if name not in ("distance", "size")]
+    wide = frame.pivot(index="market", columns="firm", values=["one", *by_firm, *others]).fillna(0)
     active = frame[frame["entered"] == 1].reset_index(drop=True)
     inside = active.groupby("market")["share"].transform("sum")
     exogenous = active[["one", *demand]]

@@ -109,6 +109,16 @@ class Coordinates:
             return name.startswith("var.") and bool(point[k] >= self.upper[k])
         return name == "price" and bool(point[k] <= self.lower[k])
 
+    def is_degenerate(self, name: str, point: Floats) -> bool:
+        """Whether this is a covariance with one of its variances on the floor.
+
+        A search for its extreme can stall there, near 0, without trying the other sign.
+        """
+        variances = [VARIANCES[k] for k in COVARIANCES.get(name, ())]
+        return any(
+            point[self.names.index(v)] <= _DEVIATIONS[0] for v in variances if v in self.names
+        )
+
     def _covariance_range(self, name: str, vector: Floats) -> tuple[float, float]:
         """Centre and half-width of the values a covariance can take, given those before it."""
         matrix = self._layout.covariance(vector)

@@ -145,7 +145,7 @@ def _judge(engine: Engine, name: str, end: Endpoint, upper: bool) -> tuple[float
     if end.status == "unbounded" or coordinates.at_far_limit(name, point, upper):
         outermost = engine.layout.outermost(name)[upper]
         return outermost, "unbounded" if np.isinf(outermost) else "at_bound"
-    if end.status == "stopped":
+    if end.status == "stopped" or coordinates.is_degenerate(name, point):
         return end.value, "stopped"
     return end.value, "at_bound" if name in coordinates.limits_reached(point) else ""
 

@@ -1,6 +1,7 @@
 """The whole estimator on small synthetic samples."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,10 @@ import pytest
 from scipy.stats import chi2
 
 import entrygame as eg
+from entrygame._inference.outward import Endpoint
 from entrygame._model.entrants import fixed_cost_bounds
 from entrygame._problem import multistart, quantities
+from entrygame._problem.confidence_set import _judge
 from entrygame._problem.designs import DESIGNS
 from entrygame._problem.estimate import _disagreement
 
@@ -155,6 +158,15 @@ def test_a_parameter_that_the_data_do_not_limit_is_unbounded():
     assert row["flags"] == "upper_unbounded profile_upper_unbounded"
     assert region.intervals().loc["price", "flags"] == ""
     assert "The data put no limit on fixed_cost.D." in region.warnings
+
+
+def test_a_covariance_that_stalls_at_a_vanishing_variance_is_not_called_found(estimate):
+    engine = estimate._engine
+    point = engine.coordinates.point(estimate.parameters.to_numpy())
+    point[engine.coordinates.names.index("var.marginal_cost")] = 1e-3
+    end = Endpoint(SimpleNamespace(point=point), 0.0, "found")
+    assert _judge(engine, "cov.demand.marginal_cost", end, upper=True)[1] == "stopped"
+    assert _judge(engine, "cov.demand.fixed_cost", end, upper=True)[1] == ""
 
 
 def test_starts_that_end_apart_are_reported():

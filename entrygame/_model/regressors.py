@@ -113,7 +113,7 @@ def _check_covariate(panel: Panel, column: str, where: str, bare: bool) -> None:
         )
     cells = panel.frame[column]
     panel.table.refuse(
-        cells.isna().to_numpy(),
+        (cells.isna() | cells.isin([""])).to_numpy(),  # Stata's missing text is ""
         column,
         "the value is missing. Covariates are needed for every potential entrant, "
         "also those that stayed out.",

@@ -8,6 +8,7 @@ from scipy.stats import chi2
 
 from entrygame._arrays import Floats
 from entrygame._errors import EntrygameError, announce, require_integer
+from entrygame._exogenous.linear import Linear
 from entrygame._inference.cutoff import Settings
 from entrygame._inference.specification import SpecificationTest, specification_test
 from entrygame._moments.contributions import equilibrium_shares
@@ -139,6 +140,9 @@ def require_estimable(engine: Engine) -> None:
             "Add a row for each potential entrant that stayed out."
         )
     engine.start(0)
+    for equation in range(2):
+        linear = Linear.holding(engine.economy, equation, engine.layout.fixed)
+        linear.require_estimable(panel.table.source)
     moments = len(PooledMoments(engine.economy, np.ones(2)).names)
     independent = engine.economy.clusters.max() + 1
     if not len(engine.layout.free) < moments < independent:

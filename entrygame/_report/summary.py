@@ -3,10 +3,10 @@
 import io
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from textwrap import fill
 
 import pandas as pd
 from rich.console import Group, RenderableType
-from rich.table import Table
 from rich.text import Text
 
 from entrygame._counterfactual.transitions import structure_label
@@ -16,7 +16,14 @@ from entrygame._problem.confidence_set import ConfidenceSet
 from entrygame._problem.effects import MergerEffects
 from entrygame._problem.estimate import Estimate
 from entrygame._report.data_tables import data_line
-from entrygame._report.formatting import heading, number, plain_console, probability_bounds, table
+from entrygame._report.formatting import (
+    WIDTH,
+    heading,
+    number,
+    plain_console,
+    probability_bounds,
+    table,
+)
 
 _MARKS = {
     "at_bound": ("*", "on a bound"),
@@ -45,10 +52,8 @@ class Summary:
 
     def _parts(self) -> Iterator[RenderableType]:
         if self.warnings:
-            bullets = Table.grid(padding=(0, 1))
-            for warning in self.warnings:
-                bullets.add_row("-", Text(warning))
-            yield Group(heading("Warnings"), bullets)
+            bullets = (fill(f"- {text}", WIDTH, subsequent_indent="  ") for text in self.warnings)
+            yield Group(heading("Warnings"), *map(Text, bullets))
         yield data_line(self.markets)
         if self.estimate is not None:
             yield _search(self.estimate)

@@ -81,5 +81,6 @@ def test_an_estimate_outside_the_model_warns_and_the_search_starts_inside(design
 def test_a_regressor_that_is_constant_among_entrants_is_refused(design, markets):
     frame = markets.to_frame().assign(out=lambda f: 1 - f["entered"])
     problem = eg.Problem(replace(design.model, demand="1 + out"), eg.read_markets(frame))
-    with pytest.raises(eg.EntrygameError, match=r"among the firms that entered: 'demand\.out'"):
-        problem.gmm()
+    for method in (problem.gmm, problem.estimate):
+        with pytest.raises(eg.EntrygameError, match=r"among the firms that entered: 'demand\.out'"):
+            method()

@@ -7,9 +7,8 @@ import entrygame as eg
 from entrygame._game.pricing import bertrand_outcomes
 
 NESTING = [0.0, 1e-9, 0.01, 0.13, 0.3, 0.6, 0.8, 0.9, 0.97, 0.99]
-# Games per family and nesting, for 1 to 10 firms. The reference doubles in cost with each firm.
+# Per family and nesting, for 1 to 10 firms: 104,000 in all. Each firm doubles the reference's cost.
 GAMES = [200, 400, 450, 450, 400, 300, 200, 100, 60, 40]
-assert 4 * len(NESTING) * sum(GAMES) >= 100_000
 
 
 def ordinary(rng, shape, nesting):

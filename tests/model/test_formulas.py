@@ -21,6 +21,7 @@ def test_terms_take_formulaics_names(markets):
         ("1 + gappy", r"row 5 .*column 'gappy': the value is missing"),
         ("1 + center(gappy)", r"row 5 .*column 'gappy': the value is missing"),
         ("1 + C(patchy)", r"row 5 .*column 'patchy': the value is missing"),
+        ("1 + blank", r"row 5 .*column 'blank': the value is missing"),
         ("1 + typo", r"row 7 .*column 'typo': '1.2.3' is text"),
         ("1 + with_unit", r"row 0 .*column 'with_unit': '.* km' is text"),
         ("1 + log(x)", r"row \d+ .*column 'x': the term 'log\(x\)'"),
@@ -38,6 +39,7 @@ def test_bad_regressors_are_refused(markets, demand, message):
     frame = markets.to_frame()
     frame["gappy"] = frame["x"].mask(frame.index == 5)
     frame["patchy"] = frame["firm"].mask(frame.index == 5)
+    frame["blank"] = frame["firm"].mask(frame.index == 5, "")
     frame["typo"] = frame["x"].round(3).astype(str).mask(frame.index == 7, "1.2.3")
     frame["with_unit"] = frame["x"].round(1).astype(str) + " km"
     frame["both"] = frame["x"] - 2 * frame["z"]

@@ -140,7 +140,7 @@ def _leap(
     They continue the way from the centre, and then follow the target's own gradient.
     """
     slope, travelled = target.slope(best.point), best.point - surface.origin
-    for step in (travelled, slope * (slope @ travelled) / max(slope @ slope, 1e-300)):
+    for step in (travelled, slope * (slope @ travelled) / max(float(slope @ slope), 1e-300)):
         while not _is_endless(surface, slope, best.point):
             point = surface.space.clip(best.point + step)
             if slope @ (point - best.point) <= 0 or (trial := criterion(point)).value > level:

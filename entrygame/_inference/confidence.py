@@ -101,6 +101,7 @@ def _ends(
 ) -> list[tuple[Endpoint, Endpoint]]:
     """Search outward for each end, and again on a refitted surface while it still moves.
 
+    A search that stalls on the surface gets one more try, on the tangent plane where it stalled.
     ``inner`` are ends at lower cutoffs, which these must enclose.
     """
     centre = survey.centre
@@ -109,25 +110,26 @@ def _ends(
         [end.evaluation for pair in inner for end in pair] if inner else [centre] * len(targets)
     )
     ends: dict[int, Endpoint] = {}
-    waiting = list(range(len(targets)))
+
+    def advance(k: int, on_plane: bool = False) -> bool:
+        """One search for end k. Says whether the end is still moving."""
+        target, cutoff = targets[k], cutoffs[k // 2]
+        start = _farthest_known(survey.criterion, target, centre.value + cutoff, starts[k])
+        surface = survey.plane_at(start) if on_plane else survey.surface
+        end = farthest(survey.criterion, surface, target, start, centre.value, cutoff, survey.scale)
+        extent = end.value - target.value(centre.point)
+        moved = k not in ends or end.value - ends[k].value > 0.05 * extent
+        ends[k], starts[k] = end, end.evaluation
+        return moved and end.status != "unbounded"
+
+    moving = list(range(len(targets)))
     for number in range(_PASSES):
-        moving = []
-        for k in track(f"{step}, pass {number + 1}", waiting):
-            target, cutoff = targets[k], cutoffs[k // 2]
-            start = _farthest_known(survey.criterion, target, centre.value + cutoff, starts[k])
-            end = farthest(
-                survey.criterion, survey.surface, target, start, centre.value, cutoff, survey.scale
-            )
-            extent = end.value - target.value(centre.point)
-            moved = k not in ends or end.value - ends[k].value > 0.05 * extent
-            if moved and end.status != "unbounded":
-                moving.append(k)
-            ends[k], starts[k] = end, end.evaluation
-        survey.refit()
-        if not (waiting := moving):
-            break
-    for k in waiting:
-        ends[k] = replace(ends[k], status="stopped")
+        if moving:
+            moving = [k for k in track(f"{step}, pass {number + 1}", moving) if advance(k)]
+            survey.refit()
+    for k, end in ends.items():
+        if k in moving or (end.status == "stopped" and advance(k, on_plane=True)):
+            ends[k] = replace(ends[k], status="stopped")
     return [(replace(ends[k], value=-ends[k].value), ends[k + 1]) for k in range(0, len(ends), 2)]
 
 

@@ -1,5 +1,7 @@
 """Probing the criterion around its minimum, to fit surfaces for the sample and its subsamples."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from entrygame._arrays import Floats
@@ -7,7 +9,7 @@ from entrygame._inference import search
 from entrygame._inference.criterion import Criterion, Evaluation, Space
 from entrygame._inference.outward import edge_along
 from entrygame._inference.subsampling import Subsamples
-from entrygame._inference.surface import Fitter
+from entrygame._inference.surface import Fitter, Surface
 from entrygame._progress import track
 
 _LONGEST_AXIS = 3.0  # in units of the frame
@@ -71,6 +73,13 @@ class Survey:
                 gaps.append(self.criterion(point).value - smooth)
         valid = [gap for gap in gaps if np.isfinite(gap)]
         return max(float(np.median(valid)), 0.0) if valid else 0.0
+
+    def plane_at(self, evaluation: Evaluation) -> Surface:
+        """The tangent plane at a point, for where the quadratic fits badly."""
+        steps = 2 * search.SHORTEST_STEP * self.space.frame
+        slopes = search.jacobian(search.stencil(self.criterion, self.space, evaluation, steps))
+        flat = np.zeros_like(self.surface.quadratic)
+        return replace(self.surface, linear=slopes @ self.surface.axes, quadratic=flat)
 
     def edge_towards(self, z: Floats, cutoff: float) -> Evaluation:
         step, level = self.surface.point(z) - self.centre.point, self.centre.value + cutoff

@@ -42,8 +42,8 @@ def test_demand_matches_an_outside_2sls(problem, markets):
 def test_demand_matches_an_outside_2sls_on_real_data(airline_data):
     study = tomllib.loads((airline_data / "airlines_1997.toml").read_text())
     markets = eg.read_markets(airline_data / "airlines_1997.csv")
-    with pytest.warns(eg.EntrygameWarning, match="marginal cost below 1%"):
-        gmm = eg.Problem(eg.Model(**study["model"]), markets).gmm()
+    gmm = eg.Problem(eg.Model(**study["model"]), markets).gmm()
+    assert gmm.warnings == ()
     frame = markets.to_frame().assign(size=lambda f: np.log(f["market_size"]))
     costs = ["nonstop_origin", "nonstop_dest"]
     frame[costs] = np.log1p(frame[costs])
@@ -76,6 +76,15 @@ def test_an_estimate_outside_the_model_warns_and_the_search_starts_inside(design
     assert np.isnan(gmm.parameters["marginal_cost.x"])
     start = problem._engine.start(0)
     assert start[0] < 0 < start[1] < 1
+
+
+def test_a_price_below_its_markup_is_reported(design, markets):
+    frame = markets.to_frame()
+    frame.loc[frame["price"].idxmin(), "price"] = 1.0
+    model = replace(design.model, fixed={"price": -0.02, "nesting": 0.3})
+    with pytest.warns(eg.EntrygameWarning, match=r"leaves 1 of \d+ entrants a marginal cost below"):
+        gmm = eg.Problem(model, eg.read_markets(frame)).gmm()
+    assert np.isfinite(gmm.parameters).all()
 
 
 def test_a_regressor_that_is_constant_among_entrants_is_refused(design, markets):

@@ -78,6 +78,6 @@ def test_model_covariance_matches_the_covariance_of_real_contributions(design):
     truth = engine.layout.unpack(engine.layout.vector(design.truth))
     moments = engine.moments(true_scales(design))
     modelled = model_covariance(engine.economy, moments, truth, engine.stream("w"), engine.workers)
-    sample = np.cov(per_market(engine, design.truth, moments.scales).mean(axis=1).T)
+    sample = np.cov(per_market(engine, design.truth, moments.settings).mean(axis=1).T)
     units = np.sqrt(np.outer(np.diag(sample), np.diag(sample)))
     np.testing.assert_allclose(modelled * (1 + 1 / 10) / units, sample / units, atol=0.15)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from entrygame._parallel import serial_algebra
 from entrygame._study.plan import Plan
 
-_BASE_MEMORY = 400e6  # the interpreter, the libraries and the compiler
+_BASE_MEMORY = 550e6  # the interpreter, the libraries and the compiler
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,25 @@
+"""Imports run one way, as docs/development.md describes."""
+
+import re
+from pathlib import Path
+
+import entrygame
+
+LAYERS = "game data model moments inference exogenous counterfactual problem report study cli"
+
+
+def imported_layers(layer):
+    sources = (Path(entrygame.__file__).parent / f"_{layer}").glob("*.py")
+    names = {n for path in sources for n in re.findall(r"from entrygame\._(\w+)", path.read_text())}
+    return names & set(LAYERS.split())
+
+
+def test_no_layer_imports_one_above_it():
+    layers = LAYERS.split()
+    for k, layer in enumerate(layers):
+        assert imported_layers(layer) <= set(layers[: k + 1]), layer
+
+
+def test_inference_and_the_game_stand_alone():
+    assert imported_layers("inference") == {"inference"}
+    assert imported_layers("game") == {"game"}

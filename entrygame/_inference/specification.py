@@ -14,9 +14,9 @@ from entrygame._arrays import Floats
 class SpecificationTest:
     """The least n Q against χ² with (moments - free parameters) degrees of freedom.
 
-    That is exact in large samples if equilibria are unique, and conservative if not. In
-    ``moments``, ``violation`` is how many standard errors the data lie above (+) or below (-)
-    the model's bounds, worst first.
+    The test is conservative, because bounds are easier to meet than equalities. In ``moments``,
+    ``violation`` is how many standard errors the data lie above (+) or below (-) the model's
+    bounds, worst first.
     """
 
     statistic: float

@@ -1,29 +1,65 @@
 """Lets any layer say what it is doing, without knowing whether anyone listens."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
 Item = TypeVar("Item")
-Listener = Callable[[str, int, int], None]
 
-_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+class Listener:
+    def said(self, text: str) -> None:
+        """A line for the log."""
+
+    def began(self, stage: str) -> None:
+        """A stage of the run."""
+
+    def advanced(self, step: str, done: int, total: int) -> None:
+        """A step's progress. It may be told more than once."""
+
+    def evaluated(self, criterion: float) -> None:
+        """A value of n Q."""
+
+
+_listeners: ContextVar[tuple[Listener, ...]] = ContextVar("listeners", default=())
 
 
 @contextmanager
-def reporting_to(listener: Listener) -> Iterator[None]:
-    """Call ``listener(step, done, total)`` as the work inside the block advances."""
-    token = _listener.set(listener)
+def reporting_to(listener: Listener, only: bool = False) -> Iterator[None]:
+    token = _listeners.set((listener, *(() if only else _listeners.get())))
     try:
         yield
     finally:
-        _listener.reset(token)
+        _listeners.reset(token)
+
+
+def say(text: str) -> None:
+    for listener in _listeners.get():
+        listener.said(text)
+
+
+def begin(stage: str) -> None:
+    for listener in _listeners.get():
+        listener.began(stage)
+
+
+def advance(step: str, done: int, total: int) -> None:
+    for listener in _listeners.get() if step else ():
+        listener.advanced(step, done, total)
+
+
+def evaluated(criterion: float) -> None:
+    for listener in _listeners.get():
+        listener.evaluated(criterion)
 
 
 def track(step: str, items: Sequence[Item]) -> Iterator[Item]:
-    listener = _listener.get() or (lambda step, done, total: None)
-    for done, item in enumerate(items):
-        listener(step, done, len(items))
+    return count(step, items, len(items))
+
+
+def count(step: str, items: Iterable[Item], total: int) -> Iterator[Item]:
+    advance(step, 0, total)
+    for done, item in enumerate(items, 1):
         yield item
-    listener(step, len(items), len(items))
+        advance(step, done, total)

@@ -20,12 +20,12 @@ from entrygame._inference.cutoff import Settings, find_cutoff
 from entrygame._inference.search import descend
 from entrygame._inference.subsampling import draw_subsamples
 from entrygame._inference.survey import Survey
-from entrygame._parallel import serial_algebra
+from entrygame._parallel.resources import serial_algebra
 
 
-def restricted(whole: Criterion, weights: Floats) -> Criterion:
-    """The real criterion b Q_s of the subsample with these market weights."""
-    markets = whole.workers.markets
+def restricted(whole: Criterion, members: Floats) -> Criterion:
+    """The real criterion b Q_s of the subsample that has these markets."""
+    markets, weights = whole.workers.markets, members / members.sum()
 
     def contributions(point: Floats) -> Callable[[range], Floats] | None:
         task = whole.contributions(point)
@@ -33,7 +33,8 @@ def restricted(whole: Criterion, weights: Floats) -> Criterion:
             return None
         return lambda block: task(block) * markets * weights[block.start : block.stop, None, None]
 
-    return Criterion(contributions, whole.weights * (weights > 0).mean() / markets, whole.workers)
+    scaled = whole.weights * members.mean() / markets
+    return Criterion(contributions, scaled, whole.workers, whole.draws)
 
 
 def compare(estimate: eg.Estimate, count: int) -> tuple[float, pd.DataFrame]:

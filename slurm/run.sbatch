@@ -1,19 +1,34 @@
 #!/usr/bin/env bash
-# Run a study on one node:  sbatch slurm/run.sbatch study.toml runs/main
-# Submit from a shell in which `entrygame` is on the PATH. If the job runs out of time,
-# submit the same command again: finished stages are kept.
+# A whole study on one node, without MPI:
+#     sbatch slurm/run.sbatch study.toml runs/main
+# Submit from a shell that has `entrygame` on its PATH. Further arguments go to it.
 #SBATCH --job-name=entrygame
 #SBATCH --nodes=1
-#SBATCH --ntasks=1
+#SBATCH --ntasks-per-node=1
 #SBATCH --cpus-per-task=8
 #SBATCH --mem=4G
 #SBATCH --time=02:00:00
-set -euo pipefail
+#SBATCH --signal=B:USR1@60
+#SBATCH --requeue
+#SBATCH --open-mode=append
 
-study=${1:?give the study file}
-out=${2:?give the run directory}
+# Compiled kernels go to the node's own disk.
+export NUMBA_CACHE_DIR="${NUMBA_CACHE_DIR:-${TMPDIR:-/tmp}/entrygame-$(id -u)}"
 
-# Compiled kernels go to the node's own disk, since jobs race on a shared cache.
-export NUMBA_CACHE_DIR="${TMPDIR:-/tmp}/entrygame-$(id -u)"
+# SLURM warns this shell before the time limit. Pass that on, and wait while the run saves.
+trap 'signalled=1; kill -USR1 "$run" 2>/dev/null' USR1 TERM
+entrygame run "${1:?the study}" --out "${2:?the run directory}" --threads "${SLURM_CPUS_PER_TASK:-1}" "${@:3}" &
+run=$!
+while kill -0 "$run" 2>/dev/null; do wait "$run"; done
+wait "$run"
+status=$?
 
-exec entrygame run "$study" --out "$out" --threads "${SLURM_CPUS_PER_TASK:-1}" "${@:3}"
+# Go back into the queue, unless the job was cancelled or is getting nowhere.
+if [[ $status == 75 || ($status != 0 && -n ${signalled:-}) ]]; then
+    id=${SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}${SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_TASK_ID}
+    state=$(squeue --noheader --jobs="$id" --format=%T)
+    if [[ $state == RUNNING && ${SLURM_RESTART_COUNT:-0} -lt 100 ]]; then
+        scontrol requeue "$id"
+    fi
+fi
+exit "$status"

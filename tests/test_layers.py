@@ -5,7 +5,9 @@ from pathlib import Path
 
 import entrygame
 
-LAYERS = "game data model moments inference exogenous counterfactual problem report study cli"
+LAYERS = (
+    "game data model moments inference exogenous counterfactual problem report study cluster cli"
+)
 
 
 def imported_layers(layer):

@@ -8,7 +8,7 @@ from entrygame._inference.cutoff import Settings
 from entrygame._inference.outward import Quantity, Target
 from entrygame._inference.search import descend
 from entrygame._inference.subsampling import draw_subsamples
-from entrygame._parallel import Threads
+from entrygame._parallel.workers import Workers
 
 
 def linear(weights):
@@ -23,10 +23,9 @@ def solve(low, high, mixing, rng, covers="point", lower=-np.inf, level=0.95):
     """
     markets, size = len(low), mixing.shape[1]
     bounds = np.stack([low, high], axis=1)
-    workers = Threads(markets, 1)
-    workers.blocks = [range(markets)]
+    workers = Workers(np.ones(markets), 1)
     weights = weights_from(np.eye(len(mixing)), full=True)[0]
-    criterion = Criterion(lambda point: lambda block: bounds - mixing @ point, weights, workers)
+    criterion = Criterion(lambda point: lambda block: bounds - mixing @ point, weights, workers, 1)
     space = Space(np.full(size, lower), np.full(size, np.inf), np.eye(size))
     start = descend(criterion, space, np.full(size, 2.0), 20, 1e-5).end.point
     membership = draw_subsamples(np.arange(markets), 100, rng)

@@ -3,18 +3,14 @@
 import io
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from entrygame import __version__
-from entrygame._errors import EntrygameError
-
-BAD_INPUT = 2
-STOPPED = 75  # EX_TEMPFAIL: the same command resumes
+from entrygame._cli.session import session
 
 _DEMO_DESIGN = "monte_carlo"
 _DEMO_SETTINGS = {"draws": 30, "starts": 2, "parameter_draws": 40}
@@ -34,8 +30,17 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in estimation.draws=10."),
 ]
+RunFolder = Annotated[Path, typer.Option(metavar="DIR", help="The run directory.")]
+Until = Annotated[
+    str, typer.Option(metavar="STAGE", help="gmm, estimate, confidence_set, merger or report.")
+]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Redo the finished stages that a change affects.")
+]
 DesignName = Annotated[str, typer.Option(metavar="NAME", help="monte_carlo, crowded or airline.")]
-Threads = Annotated[int | None, typer.Option(min=1, help="By default, all available cores.")]
+Threads = Annotated[
+    int | None, typer.Option(min=1, help="By default all available cores, or 1 on each MPI rank.")
+]
 
 
 def _show_version(wanted: bool) -> None:
@@ -61,16 +66,17 @@ def demo(
     ] = None,
 ) -> None:
     """Run the whole pipeline on synthetic data, with the truth beside the intervals."""
-    from entrygame._problem.designs import design_named
-    from entrygame._study.template import write_template
+    with session(resumable=True) as team, tempfile.TemporaryDirectory() as scratch:
+        from entrygame._problem.designs import design_named
+        from entrygame._study.template import write_template
 
-    with tempfile.TemporaryDirectory() as scratch:
         folder = out or Path(scratch)
-        print("Simulating markets. A first run also compiles the kernels.", file=sys.stderr)
+        if team.rank == 0:
+            print("Simulating markets. A first run also compiles the kernels.", file=sys.stderr)
         study = write_template(folder, _DEMO_DESIGN, **_DEMO_SETTINGS)
-        _run(study, folder, truth=design_named(_DEMO_DESIGN).truth)
-    if out:
-        print(f"\nThe study and its results are in {out}.")
+        _run(team.rank, study, folder, truth=design_named(_DEMO_DESIGN).truth)
+        if out:
+            print(f"\nThe study and its results are in {out}.")
 
 
 @app.command()
@@ -81,8 +87,9 @@ def init(
     """Write a commented study.toml and a synthetic markets.csv to start from."""
     from entrygame._study.template import write_template
 
-    study = write_template(directory, design)
-    print(f"Wrote {study} and {study.with_name('markets.csv')}.")
+    with session():
+        study = write_template(directory, design)
+        print(f"Wrote {study} and {study.with_name('markets.csv')}.")
 
 
 @app.command()
@@ -92,41 +99,96 @@ def check(
     """Validate a study and its data, describe them, and forecast time and memory."""
     from entrygame._report.data_tables import data_tables
     from entrygame._report.formatting import heading, plain_console
-    from entrygame._study.forecast import forecast
+    from entrygame._study.forecast import forecast, memory_note
     from entrygame._study.plan import checked_plan
     from entrygame._study.schema import read_study
 
-    plan = checked_plan(read_study(study, overrides or (), data), str(study), threads)
-    console = plain_console()
-    console.print(data_tables(plan.problem.markets))
-    console.print(heading("Free parameters"), ", ".join(plan.problem._engine.layout.free), sep="\n")
-    expected = forecast(plan)
-    minutes = expected.seconds / 60
-    console.print(
-        heading("Forecast"),
-        f"One evaluation takes {expected.evaluation_seconds:.2g} s. Expect "
-        f"{max(minutes / 2, 1):.0f} to {max(2 * minutes, 2):.0f} minutes, more if the model fits "
-        f"badly, and about {expected.memory_bytes / 1e9:.1f} GB of memory.",
-        "\nThe study and its data are valid.",
-        sep="\n",
-    )
+    with session():
+        plan = checked_plan(read_study(study, overrides or (), data), str(study), threads)
+        console = plain_console()
+        console.print(data_tables(plan.problem.markets))
+        free = ", ".join(plan.problem._engine.layout.free)
+        console.print(heading("Free parameters"), free, sep="\n")
+        expected = forecast(plan)
+        minutes = expected.seconds / 60
+        console.print(
+            heading("Forecast"),
+            f"One evaluation takes {expected.evaluation_seconds:.2g} s. Expect "
+            f"{max(minutes / 2, 1):.0f} to {max(2 * minutes, 2):.0f} minutes, more if the model "
+            "fits badly.",
+            memory_note(plan),
+            "\nThe study and its data are valid.",
+            sep="\n",
+        )
 
 
 @app.command()
 def run(
     study: StudyFile,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The run directory.")],
+    out: RunFolder,
     data: DataFile = None,
     overrides: Overrides = None,
-    until: Annotated[
-        str,
-        typer.Option(metavar="STAGE", help="gmm, estimate, confidence_set, merger or report."),
-    ] = "report",
+    until: Until = "report",
     threads: Threads = None,
+    overwrite: Overwrite = False,
 ) -> None:
-    """Run a study, or resume it after its last finished stage."""
-    _run(study, out, data, overrides or (), until, threads)
-    print(f"\nThe results are in {out}.")
+    """Run a study, or resume it. The same under mpiexec and srun."""
+    with session(resumable=True) as team:
+        _run(team.rank, study, out, data, overrides or (), until, threads, overwrite=overwrite)
+        print(f"\nThe results are in {out}.")
+
+
+@app.command()
+def submit(
+    study: StudyFile,
+    out: RunFolder,
+    data: DataFile = None,
+    overrides: Overrides = None,
+    until: Until = "report",
+    overwrite: Overwrite = False,
+    nodes: Annotated[int, typer.Option(min=1)] = 1,
+    tasks: Annotated[
+        int | None, typer.Option(min=1, help="MPI ranks in all. By default, one on each node.")
+    ] = None,
+    threads: Annotated[int, typer.Option(min=1, help="Cores for each task.")] = 1,
+    time: Annotated[
+        str, typer.Option(help="The job requeues itself if this runs out.")
+    ] = "2:00:00",
+    memory: Annotated[
+        str | None, typer.Option(help="For each node, as in 16G. By default, an estimate.")
+    ] = None,
+    partition: Annotated[str | None, typer.Option(metavar="NAME")] = None,
+    account: Annotated[str | None, typer.Option(metavar="NAME")] = None,
+    setup: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LINE", help="A shell line to run first, as in 'module load mpi'."),
+    ] = None,
+    launcher: Annotated[
+        str | None, typer.Option(metavar="COMMAND", help="Such as 'srun --mpi=pmix' or mpiexec.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only print the script.")] = False,
+) -> None:
+    """Check a study, write its batch script into DIR, and give that to sbatch."""
+    from entrygame._cluster import submit as cluster
+
+    with session() as team:
+        work = cluster.Work(study, out, data, overrides or (), until, overwrite)
+        size = (nodes, tasks or nodes, threads, time, memory)
+        job = cluster.Request(*size, partition, account, setup or (), launcher).job(work)
+        if dry_run:
+            print(job.script(), end="")
+        else:
+            number = team.lead(lambda: cluster.submit(job, out))
+            print(f"Submitted job {number}. Its log will be {out / f'slurm-{number}.out'}.")
+
+
+@app.command()
+def status(directory: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Show the stage, progress and best criterion of a running or stopped job."""
+    from entrygame._study.status import describe
+
+    with session():
+        print(*describe(directory), sep="\n")
 
 
 @app.command()
@@ -146,38 +208,33 @@ def montecarlo(
         str, typer.Option(metavar="STAGE", help="estimate or confidence_set.")
     ] = "confidence_set",
     processes: Threads = None,
+    part: Annotated[
+        str | None, typer.Option(metavar="I/N", help="Do one of N shares, and do not add up.")
+    ] = None,
 ) -> None:
     """Measure coverage, width and bias on a synthetic design. The same command resumes.
 
     The study is the one that `init` writes for the design, changed by any --set.
     """
-    from entrygame._report.coverage import coverage_report
-    from entrygame._report.formatting import plain_console
-    from entrygame._study.montecarlo import run_experiment
-    from entrygame._study.replication import Experiment
+    with session(resumable=True) as team:
+        from entrygame._cli.progress import show_progress
+        from entrygame._report.coverage import coverage_report
+        from entrygame._report.formatting import plain_console
+        from entrygame._study.montecarlo import Part, collect, run_experiment
+        from entrygame._study.replication import Experiment
 
-    experiment = Experiment.checked(design, markets, selection, overrides or (), statistics, until)
-    with _resumable("replication"):
-        overall, by_parameter = run_experiment(experiment, out, replications, processes)
-    plain_console().print(coverage_report(overall, by_parameter))
-    print(f"\nThe results are in {out}.")
-
-
-@contextmanager
-def _resumable(unit: str) -> Iterator[Callable[[str], None]]:
-    """Show progress, and turn Ctrl-C into the exit code that means "run me again"."""
-    from entrygame._cli.progress import show_progress
-
-    try:
-        with show_progress() as say:
-            yield say
-            say("Done")
-    except KeyboardInterrupt:
-        print(f"Stopped. The same command resumes after the last finished {unit}.", file=sys.stderr)
-        raise typer.Exit(STOPPED) from None
+        share = Part() if part is None else Part.parsed(part)
+        settings = (design, markets, selection, overrides or (), statistics, until)
+        experiment = Experiment.checked(*settings)
+        with show_progress(team.rank == 0):
+            run_experiment(experiment, out, replications, processes, share)
+        if part is None:
+            plain_console().print(coverage_report(*collect(experiment, out, replications)))
+        print(f"\nThe results are in {out}.")
 
 
 def _run(
+    rank: int,
     study: Path,
     out: Path,
     data: Path | None = None,
@@ -185,23 +242,21 @@ def _run(
     until: str = "report",
     threads: int | None = None,
     truth: Mapping[str, float] | None = None,
+    overwrite: bool = False,
 ) -> None:
+    from entrygame._cli.progress import show_progress
     from entrygame._report.formatting import plain_console
     from entrygame._study.plan import checked_plan
     from entrygame._study.runner import run_study
     from entrygame._study.schema import read_study
 
     plan = checked_plan(read_study(study, overrides, data), str(study), threads)
-    with _resumable("stage") as say:
-        summary = run_study(plan, out, until, truth, say)
+    with show_progress(rank == 0):
+        summary = run_study(plan, out, until, truth, overwrite)
     plain_console().print(summary)
 
 
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a batch job's locale may lack a firm's letters
         sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        app(prog_name="entrygame")
-    except EntrygameError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(BAD_INPUT)
+    app(prog_name="entrygame")

@@ -1,47 +1,53 @@
 """Progress on standard error: bars on a terminal, plain lines in a log."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from entrygame._progress import reporting_to
+from entrygame._progress import Listener, reporting_to
 
 _SECONDS_BETWEEN_LINES = 60
 
 
 @contextmanager
-def show_progress() -> Iterator[Callable[[str], None]]:
-    """Show the work done inside the block. Yields a function that prints a timed line."""
-    console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
-    began = last_line = time.monotonic()
+def show_progress(shown: bool) -> Iterator[None]:
+    console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True, quiet=not shown)
+    display = _Display(console)
+    with display.bars, reporting_to(display):
+        yield
+        display.said("Done")
 
-    def say(text: str) -> None:
-        nonlocal last_line
-        last_line = time.monotonic()
-        minutes, seconds = divmod(round(last_line - began), 60)
-        console.print(f"[{minutes:3d}:{seconds:02d}] {text}")
 
-    columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn())
-    bars = Progress(
-        *columns,
-        TimeElapsedColumn(),
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-        disable=not console.is_terminal,
-    )
-    bar = bars.add_task("Starting", total=None)
+class _Display(Listener):
+    def __init__(self, console: Console) -> None:
+        self._console, self._step = console, ""
+        self._began = self._last_line = time.monotonic()
+        self.bars = Progress(
+            *(TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn()),
+            TimeElapsedColumn(),
+            console=console,
+            transient=True,
+            redirect_stdout=False,
+            disable=not console.is_terminal,
+        )
+        self._bar = self.bars.add_task("Starting", total=None)
 
-    def listen(step: str, done: int, total: int) -> None:
-        if done == 0:
-            bars.reset(bar, description=step, total=total)
-        bars.update(bar, completed=done)
-        overdue = time.monotonic() - last_line > _SECONDS_BETWEEN_LINES
-        if not console.is_terminal and (done == 0 or overdue):
-            say(f"  {step}" + (f": {done} of {total}" if done else ""))
+    def said(self, text: str) -> None:
+        self._last_line = time.monotonic()
+        minutes, seconds = divmod(round(self._last_line - self._began), 60)
+        self._console.print(f"[{minutes:3d}:{seconds:02d}] {text}")
 
-    with bars, reporting_to(listen):
-        yield say
+    def began(self, stage: str) -> None:
+        self.said(f"Stage {stage}")
+
+    def advanced(self, step: str, done: int, total: int) -> None:
+        is_new, self._step = step != self._step, step
+        if is_new:
+            self.bars.reset(self._bar, description=step, total=total)
+        self.bars.update(self._bar, completed=done)
+        overdue = time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES
+        if not self._console.is_terminal and (is_new or overdue):
+            self.said(f"  {step}" + ("" if is_new else f": {done} of {total}"))

@@ -15,7 +15,7 @@ from entrygame._arrays import Bools, Floats, Ints
 from entrygame._data.markets import Panel
 from entrygame._errors import EntrygameError
 from entrygame._game.enumeration import MAX_FIRMS, Equilibria
-from entrygame._parallel import Workers
+from entrygame._parallel.workers import Workers
 
 Task = Callable[[range], tuple[Equilibria, Equilibria]]
 
@@ -51,7 +51,7 @@ class Transitions:
     def over(self, tasks: Iterable[Task], draws: int) -> pd.DataFrame:
         """The widest bounds over parameter vectors, of which the first gives ``markets``."""
         each = pd.concat(
-            [self._at(task).assign(vector=number) for number, task in enumerate(tasks)]
+            [self._at(task, draws).assign(vector=number) for number, task in enumerate(tasks)]
         )
         origins = each.drop_duplicates(["vector", "subset", "before"])
         origins = origins.assign(markets=origins["cases"] * (origins["vector"] == 0) / draws)
@@ -72,8 +72,8 @@ class Transitions:
         )
         return table.drop(columns=["seen", "chances"]).astype({"cases": np.int64})
 
-    def _at(self, task: Task) -> pd.DataFrame:
-        parts = list(self._workers.map(lambda b: _tally(self._kind[b.start : b.stop], *task(b))))
+    def _at(self, task: Task, draws: int) -> pd.DataFrame:
+        parts = self._workers.map(lambda b: _tally(self._kind[b.start : b.stop], *task(b)), draws)
         keys, counts = _combine(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
         kinds = keys >> 2 * MAX_FIRMS
         table = pd.DataFrame(counts, columns=_COUNTS).assign(

@@ -1,5 +1,6 @@
 """The checked panel: rows sorted by market and firm, with each market's rows together."""
 
+import hashlib
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +28,7 @@ class Panel:
         self.starts: Ints = np.searchsorted(self.market, np.arange(self.market[-1] + 2))
         self.slot: Ints = np.arange(len(self.frame)) - self.starts[self.market]
         self.markets = len(self.starts) - 1
+        self.most_firms = int(self.slot.max()) + 1
         self.market_size = self.column("market_size")
 
     def column(self, name: str) -> Floats:
@@ -45,6 +47,12 @@ class Panel:
 
     def rows_of(self, firm: str) -> Bools:
         return (self.frame["firm"] == firm).to_numpy()
+
+    @cached_property
+    def digest(self) -> str:
+        """Of the checked table, so that row order and file format do not count as changes."""
+        text = self.frame.to_csv(index=False, lineterminator="\n")
+        return hashlib.sha256(text.encode()).hexdigest()
 
     @cached_property
     def entered(self) -> Bools:

@@ -14,7 +14,7 @@ from entrygame._exogenous.result import PointEstimate
 from entrygame._model.collinearity import independent_columns
 from entrygame._model.economy import Economy
 from entrygame._model.specification import Model
-from entrygame._parallel import serial_algebra
+from entrygame._parallel.resources import serial_algebra
 
 _WEAK = 10.0
 

@@ -1,7 +1,7 @@
-"""All pure equilibria of a linear-threshold game.
+"""All pure equilibria of linear-threshold games.
 
-Firm j wants to be in when Σ over the other entrants k of ``loads[j, k]`` is at most
-``capacity[j]``. A set of firms is a bitmask with bit j for firm j.
+Firm j wants to be in when the *loads* that the other entrants put on it sum to no more than its
+*capacity*. A set of firms is a bitmask with bit j for firm j.
 """
 
 from typing import NamedTuple
@@ -9,9 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from entrygame._arrays import Bools, Floats, Ints
-from entrygame._kernel import kernel
+from entrygame._elementary import lowest_bit
+from entrygame._kernel import inlined, kernel
 
 MAX_FIRMS = 20
+
+Game = tuple[Floats, Floats, int, int]  # loads, capacity, the game's first row, contested firms
 
 
 class Equilibria(NamedTuple):
@@ -40,73 +43,118 @@ class Equilibria(NamedTuple):
         return np.repeat(np.arange(len(self.pure)), self.counts)
 
 
-@kernel
-def _settle(
-    loads: Floats, capacity: Floats, contested: int, inside: int, undecided: int
-) -> tuple[int, int]:
-    """Iterated dominance. ``undecided`` comes back as -1 if a decided firm would regret it."""
-    firms = len(capacity)
-    changed = True
-    while changed:
-        changed = False
-        for j in range(firms):
-            bit = 1 << j
-            if not contested & bit:
-                continue
-            least = most = 0.0
-            for k in range(firms):
-                if k != j and (inside >> k) & 1:
-                    least += loads[j, k]
-                    most += loads[j, k]
-                elif k != j and (undecided >> k) & 1:
-                    least += min(loads[j, k], 0.0)
-                    most += max(loads[j, k], 0.0)
-            must_enter, cannot_enter = most <= capacity[j], least > capacity[j]
-            if undecided & bit:
-                if must_enter or cannot_enter:
-                    undecided ^= bit
-                    inside |= bit if must_enter else 0
-                    changed = True
-            elif cannot_enter if inside & bit else must_enter:
-                return inside, -1
-    return inside, undecided
+def enumerate_games(certain: Ints, contested: Ints, loads: Floats, capacity: Floats) -> Equilibria:
+    """In game g the firms in ``certain[g]`` always enter, those in ``contested[g]`` decide, and
+    the rest stay out.
 
-
-@kernel
-def enumerate_game(
-    loads: Floats, capacity: Floats, certain: int, contested: int, stack: Ints, out: Ints, at: int
-) -> tuple[int, bool]:
-    """Write one game's equilibria to ``out[at:]``. Returns the new end and whether they are pure.
-
-    Firms in ``certain`` always enter, those in ``contested`` follow their row of ``loads``
-    (K, K), and the rest stay out. ``stack`` (K + 1, 2) is work space. ``out`` needs room for
-    2^K more entries.
+    Each contested firm has a row of ``loads`` (rows, K) and of ``capacity``, in order of game
+    and then firm. Its load on itself must be zero. Loads may have either sign.
     """
-    dominant, survivors = _settle(loads, capacity, contested, certain, contested)
-    if survivors == 0:
-        out[at] = dominant
-        return at + 1, True
+    room = len(certain) + len(capacity) + 1
+    while True:
+        offsets, structures, pure = _enumerate(certain, contested, loads, capacity, room)
+        if offsets[-1] >= 0:
+            return Equilibria(offsets, structures[: offsets[-1]], pure)
+        room *= 4
 
+
+@kernel
+def _enumerate(
+    certain: Ints, contested: Ints, loads: Floats, capacity: Floats, room: int
+) -> tuple[Ints, Ints, Bools]:
+    """The last offset is -1 if ``room`` entries were too few."""
+    games = len(certain)
+    offsets, out = np.empty(games + 1, np.int64), np.empty(room + games, np.int64)
+    pure, stack = np.empty(games, np.bool_), np.empty((MAX_FIRMS + 1, 3), np.int64)
+    offsets[0] = end = row = 0
+    for g in range(games):
+        out[end], pure[g] = certain[g], True
+        if contested[g] == 0:
+            end += 1
+        else:
+            game = (loads, capacity, row, contested[g])
+            inside, undecided, _ = _settle(game, certain[g], contested[g], contested[g])
+            if undecided == 0:
+                out[end] = inside
+                end += 1
+            else:
+                end, pure[g] = _branch(game, inside, undecided, stack, out, end, room + g)
+                if end < 0:
+                    offsets[games] = -1
+                    break
+            row += count_firms(contested[g])
+        offsets[g + 1] = end
+    return offsets, out, pure
+
+
+@inlined
+def count_firms(mask: int) -> int:
+    count = 0
+    while mask:
+        mask &= mask - 1
+        count += 1
+    return count
+
+
+@inlined
+def _settle(game: Game, inside: int, undecided: int, unsure: int) -> tuple[int, int, int]:
+    """Iterated dominance. ``unsure`` holds the undecided firms, and those placed by a guess
+    that they may yet regret. If one does, ``undecided`` comes back as -1."""
+    loads, capacity, first_row, contested = game
+    while True:
+        before, row, waiting = undecided, first_row, contested
+        while waiting:
+            bit = waiting & -waiting
+            if unsure & bit:
+                least = most = 0.0
+                for k in range(loads.shape[1]):
+                    sure = loads[row, k] if (inside >> k) & 1 else 0.0
+                    possible = loads[row, k] if (undecided >> k) & 1 else 0.0
+                    least += sure + min(possible, 0.0)
+                    most += sure + max(possible, 0.0)
+                enters, stays_out = bit * (most <= capacity[row]), bit * (least > capacity[row])
+                if (enters & ~inside | stays_out & inside) & ~undecided:
+                    return inside, -1, unsure
+                inside |= enters
+                undecided &= ~(enters | stays_out)
+                unsure &= ~(enters | stays_out)
+            waiting ^= bit
+            row += 1
+        if unsure == 0 or undecided == before:
+            return inside, undecided, unsure
+
+
+@inlined
+def _branch(
+    game: Game, dominant: int, survivors: int, stack: Ints, out: Ints, at: int, limit: int
+) -> tuple[int, bool]:
+    """Try the undecided firms in and out, depth first, and write the equilibria from ``at``.
+
+    Returns the new end, or -1 if that would pass ``limit``, and whether they are pure.
+    """
     end, depth = at, 1
-    stack[0, 0], stack[0, 1] = dominant, survivors
+    stack[0, 0], stack[0, 1], stack[0, 2] = dominant, survivors, survivors
     while depth:
         depth -= 1
-        inside, undecided = _settle(loads, capacity, contested, stack[depth, 0], stack[depth, 1])
+        inside, undecided, unsure = _settle(game, stack[depth, 0], stack[depth, 1], stack[depth, 2])
         if undecided == 0:
+            if end >= limit:
+                return -1, True
             out[end] = inside
             end += 1
         elif undecided > 0:
-            bit = undecided & -undecided
-            stack[depth, 0], stack[depth, 1] = inside | bit, undecided ^ bit
-            stack[depth + 1, 0], stack[depth + 1, 1] = inside, undecided ^ bit
-            depth += 2
+            bit = 1 << lowest_bit(undecided)
+            for guess in (inside | bit, inside):
+                stack[depth, 0], stack[depth, 1], stack[depth, 2] = guess, undecided ^ bit, unsure
+                depth += 1
     if end > at:
         return end, True
 
     subset = survivors
-    while True:
+    while end < limit:
         out[end] = dominant | subset
         end += 1
         if subset == 0:
             return end, False
         subset = (subset - 1) & survivors
+    return -1, False

@@ -9,18 +9,18 @@ import math
 import numpy as np
 
 from entrygame._arrays import Floats
-from entrygame._kernel import kernel
+from entrygame._kernel import inlined
 
 _FIRST, _LAST, _PER_UNIT = -20.0, 100.0, 64
 
 
-@kernel
+@inlined
 def softplus(x: float) -> float:
     """ln(1 + e^x) without overflow."""
     return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
 
 
-@kernel
+@inlined
 def log_excess_markup(z: float) -> float:
     """r = ln(μ - 1), to rounding error: Newton's method on 1 + e^r - ln(1 + e^-r) = z."""
     # The left side is convex and both guesses lie above the root, so the steps are monotone.
@@ -49,7 +49,7 @@ def _cubic_pieces() -> Floats:
 _PIECES = _cubic_pieces()
 
 
-@kernel
+@inlined
 def load(z: float) -> float:
     """g(z), from the table and from series beyond its ends."""
     position = (z - _FIRST) * _PER_UNIT

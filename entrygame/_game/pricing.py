@@ -94,6 +94,7 @@ def bertrand_outcomes(value: Floats, structures: Ints, nesting: float) -> tuple[
     return markups, log_shares
 
 
+@kernel
 def bertrand_markups(share: Floats, within_share: Floats, nesting: float) -> Floats:
     """The markups a (p - c) that make observed shares an equilibrium."""
     return (1 - nesting) / (1 - nesting * within_share - (1 - nesting) * share)

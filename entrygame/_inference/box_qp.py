@@ -9,10 +9,11 @@ import math
 import numpy as np
 
 from entrygame._arrays import Floats, Ints
-from entrygame._kernel import kernel
+from entrygame._elementary import dot
+from entrygame._kernel import inlined, kernel
 
 
-@kernel
+@inlined
 def _move(hessian: Floats, x: Floats, gradient: Floats, i: int, to: float) -> float:
     """Set x[i] and update the gradient. Returns the change in the objective."""
     step = to - x[i]
@@ -20,8 +21,9 @@ def _move(hessian: Floats, x: Floats, gradient: Floats, i: int, to: float) -> fl
         return 0.0
     change = step * (gradient[i] + 0.5 * step * hessian[i, i])
     x[i] = to
+    row = hessian[i]
     for k in range(len(x)):
-        gradient[k] += step * hessian[i, k]
+        gradient[k] += step * row[k]
     return float(change)
 
 
@@ -32,17 +34,12 @@ def _newton_step(hessian: Floats, gradient: Floats, free: Ints) -> Floats:
     factor, step = np.empty((size, size)), np.empty(size)
     for i in range(size):
         for j in range(i + 1):
-            rest = hessian[free[i], free[j]]
-            for k in range(j):
-                rest -= factor[i, k] * factor[j, k]
+            rest = hessian[free[i], free[j]] - dot(factor[i, :j], factor[j, :j])
             if j < i:
                 factor[i, j] = rest / factor[j, j]
             else:
                 factor[i, i] = math.sqrt(max(rest, 1e-15 * hessian[free[i], free[i]]))
-        rest = -gradient[free[i]]
-        for k in range(i):
-            rest -= factor[i, k] * step[k]
-        step[i] = rest / factor[i, i]
+        step[i] = (-gradient[free[i]] - dot(factor[i, :i], step[:i])) / factor[i, i]
     for i in range(size - 1, -1, -1):
         step[i] /= factor[i, i]
         for k in range(i):
@@ -70,6 +67,8 @@ def solve_box_qp(hessian: Floats, linear: Floats, lower: Floats, upper: Floats) 
                 free[count] = i
                 count += 1
         travelled += gain
+        if gain <= 1e-15 * travelled and (sweep > 3 or count == 0):
+            break
         if sweep >= 3 and count:
             step, before, length = _newton_step(hessian, gradient, free[:count]), x.copy(), 1.0
             change = 0.0
@@ -81,7 +80,4 @@ def solve_box_qp(hessian: Floats, linear: Floats, lower: Floats, upper: Floats) 
                 if change <= 1e-17 * travelled:
                     break
                 length *= 0.25
-            gain -= change
-        if gain <= 1e-15 * travelled and (sweep >= 3 or count == 0):
-            break
     return x

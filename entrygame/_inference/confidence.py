@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -9,10 +11,10 @@ from entrygame._arrays import Floats
 from entrygame._inference import search
 from entrygame._inference.criterion import Criterion, Evaluation, Space
 from entrygame._inference.cutoff import Settings, find_cutoff
+from entrygame._inference.lockstep import Search, delegate, together
 from entrygame._inference.outward import Endpoint, Quantity, Target, farthest
 from entrygame._inference.region import Region
 from entrygame._inference.survey import Survey
-from entrygame._progress import track
 
 _RESTARTS = 3
 _PASSES = 6
@@ -49,10 +51,9 @@ def infer(
 ) -> Inference:
     """Build the set around the best of ``minimisers``, and again if a clearly lower point shows.
 
-    ``membership`` is (subsamples, markets), with each market's weight in each subsample's mean.
+    ``membership`` is (subsamples, markets), with a 1 for each market in a subsample.
     """
-    for point in minimisers:
-        criterion(point)
+    criterion.many(minimisers)
     restarts = _RESTARTS
     while True:
         survey = Survey(criterion, space, membership, rng)
@@ -76,10 +77,13 @@ def _project(
 ) -> Inference:
     centre, axes = survey.centre, survey.surface.axes
     directions = [axes.T @ quantity.greatest.slope(centre.point) for quantity in quantities]
-    smooth = [
-        survey.subsamples.profile_cutoff(direction, survey.minimiser, level)
-        for direction in track("Profile cutoffs", directions)
-    ]
+
+    def profile_cutoff(direction: Floats) -> Search[Floats]:
+        job = partial(survey.subsamples.profile_cutoff, direction, survey.minimiser, level)
+        return delegate(lambda: np.array(job()))
+
+    searches = [profile_cutoff(direction) for direction in directions]
+    smooth = [float(each) for each in together(survey.criterion, searches, "Profile cutoffs")]
     # These cutoffs are small enough for the depth of the minimum's dip to matter.
     typical = float(np.median(smooth))
     dip = survey.dip(typical / 2)
@@ -111,25 +115,29 @@ def _ends(
     )
     ends: dict[int, Endpoint] = {}
 
-    def advance(k: int, on_plane: bool = False) -> bool:
+    def advance(k: int, on_plane: bool = False) -> Search[bool]:
         """One search for end k. Says whether the end is still moving."""
         target, cutoff = targets[k], cutoffs[k // 2]
         start = _farthest_known(survey.criterion, target, centre.value + cutoff, starts[k])
         surface = survey.plane_at(start) if on_plane else survey.surface
-        end = farthest(survey.criterion, surface, target, start, centre.value, cutoff, survey.scale)
+        end = yield from farthest(surface, target, start, centre.value, cutoff, survey.scale)
         extent = end.value - target.value(centre.point)
         moved = k not in ends or end.value - ends[k].value > 0.05 * extent
         ends[k], starts[k] = end, end.evaluation
         return moved and end.status != "unbounded"
 
+    def still_moving(name: str, among: list[int], on_plane: bool = False) -> list[int]:
+        moved = together(survey.criterion, [advance(k, on_plane) for k in among], name)
+        return list(compress(among, moved))
+
     moving = list(range(len(targets)))
     for number in range(_PASSES):
         if moving:
-            moving = [k for k in track(f"{step}, pass {number + 1}", moving) if advance(k)]
+            moving = still_moving(f"{step}, pass {number + 1}", moving)
             survey.refit()
-    for k, end in ends.items():
-        if k in moving or (end.status == "stopped" and advance(k, on_plane=True)):
-            ends[k] = replace(ends[k], status="stopped")
+    stalled = [k for k in sorted(ends) if k not in moving and ends[k].status == "stopped"]
+    for k in moving + still_moving("", stalled, on_plane=True):
+        ends[k] = replace(ends[k], status="stopped")
     return [(replace(ends[k], value=-ends[k].value), ends[k + 1]) for k in range(0, len(ends), 2)]
 
 

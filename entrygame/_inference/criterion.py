@@ -1,17 +1,18 @@
 """The criterion n Q: how far the mean moment bounds are from enclosing zero."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from entrygame._arrays import Floats
 from entrygame._inference.box_qp import solve_box_qp
-from entrygame._parallel import Workers
+from entrygame._parallel.workers import Task, Workers
+from entrygame._progress import count, evaluated
 
 # For a point, a task that gives a block's low and high as (markets, 2, moments).
 # None marks a point that is not a valid parameter.
-Contributions = Callable[[Floats], Callable[[range], Floats] | None]
+Contributions = Callable[[Floats], Task | None]
 
 _RIDGE = 1e-3
 
@@ -72,23 +73,29 @@ def weights_from(covariance: Floats, full: bool) -> tuple[Floats, float]:
     return np.ascontiguousarray((inverse + inverse.T) / (2 * outer)), len(variances)
 
 
-def contribution_variances(task: Callable[[range], Floats], workers: Workers) -> Floats:
+def contribution_variances(task: Task, workers: Workers, draws: int, moments: int) -> Floats:
     """The variance over markets of each moment's midpoint, or 1 where it has none."""
 
     def powers(block: range) -> Floats:
         middle = task(block).mean(axis=1)
-        return np.array([middle.sum(axis=0), (middle**2).sum(axis=0)])
+        return np.hstack([middle, middle**2])
 
-    mean, square = workers.sum(powers) / workers.markets
-    return np.where(square - mean**2 > 1e-12, square - mean**2, 1.0)
+    mean, square = workers.sum(powers, draws, 2 * moments).reshape(2, -1) / workers.markets
+    return np.where(square - mean**2 > 1e-7, square - mean**2, 1.0)
 
 
 class Criterion:
-    """Evaluates n Q for fixed weights, and keeps every evaluation in ``history``."""
+    """Evaluates n Q for fixed weights, and keeps every evaluation in ``history``.
 
-    def __init__(self, contributions: Contributions, weights: Floats, workers: Workers) -> None:
+    ``draws`` is the number of simulated games behind each market's contribution.
+    """
+
+    def __init__(
+        self, contributions: Contributions, weights: Floats, workers: Workers, draws: int
+    ) -> None:
         self.contributions = contributions
         self.workers = workers
+        self.draws = draws
         self.weights = workers.markets * weights
         self.history: list[Evaluation] = []
 
@@ -96,19 +103,24 @@ class Criterion:
     def lowest(self) -> Evaluation:
         return min(self.history, key=lambda evaluation: evaluation.value)
 
-    def __call__(self, point: Floats, subsamples: Floats | None = None) -> Evaluation:
-        """``subsamples`` is (subsamples, markets), with each market's weight in each mean."""
-        task = self.contributions(point)
-        if task is None:
-            return Evaluation(point, np.inf, np.empty(0), np.empty(0))
-        rows = np.empty((0, self.workers.markets)) if subsamples is None else subsamples
+    def __call__(self, point: Floats) -> Evaluation:
+        return self.many([point])[0]
 
-        def totals(block: range) -> Floats:
-            values = task(block).reshape(len(block), -1)
-            return np.vstack([values.sum(axis=0), rows[:, block.start : block.stop] @ values])
-
-        sums = self.workers.sum(totals).reshape(len(rows) + 1, 2, -1)
-        means = sums[0] / self.workers.markets
-        value = violation(self.weights, means)[0]
-        self.history.append(Evaluation(point, value, means, np.empty(0)))
-        return Evaluation(point, value, means, sums[1:])
+    def many(
+        self, points: Sequence[Floats], members: Floats | None = None, step: str = ""
+    ) -> list[Evaluation]:
+        """``members`` is (subsamples, markets), with a 1 for each market in a subsample."""
+        results = [Evaluation(point, np.inf, np.empty(0), np.empty(0)) for point in points]
+        tasks = {k: task for k, point in enumerate(points) if (task := self.contributions(point))}
+        sizes = np.array([self.workers.markets, *([] if members is None else members.sum(axis=1))])
+        questions = [np.append(points[k], [self.draws, len(sizes)]) for k in tasks]
+        width = 2 * len(self.weights)
+        totals = self.workers.sums(list(tasks.values()), questions, self.draws, width, members)
+        for total, k in zip(count(step, totals, len(tasks)), tasks, strict=True):
+            all_means = total.reshape(len(sizes), 2, -1) / sizes[:, None, None]
+            means = all_means[0].copy()  # the history must not keep the subsamples' alive
+            value = violation(self.weights, means)[0]
+            self.history.append(Evaluation(points[k], value, means, np.empty(0)))
+            results[k] = Evaluation(points[k], value, means, all_means[1:])
+            evaluated(value)
+        return results

@@ -1,6 +1,7 @@
 """The cutoff of the confidence set, found by updating it over the set that it defines."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.stats import chi2
@@ -66,13 +67,13 @@ def _candidates(survey: Survey, cutoff: float, settings: Settings) -> tuple[Floa
         directions = np.vstack([directions, survey.minimiser - survey.subsamples.minimisers])
     level = survey.lowest + cutoff
     reach = 1.5 * max(1.0, (cutoff / survey.scale) ** 0.5)
-    points = np.array(
-        [
-            survey.surface.support(way, level, survey.scale, survey.minimiser, reach)
-            for way in directions
-        ]
-    )
-    return points, np.array([survey.subsamples.predicted(z) for z in points]).T
+
+    def candidate(way: Floats) -> Floats:
+        z = survey.surface.support(way, level, survey.scale, survey.minimiser, reach)
+        return np.append(z, survey.subsamples.predicted(z))
+
+    found = np.array(survey.criterion.workers.spread([partial(candidate, w) for w in directions]))
+    return found[:, : directions.shape[1]], found[:, directions.shape[1] :].T
 
 
 def _confirmed(survey: Survey, cutoff: float, settings: Settings) -> Floats:
@@ -85,5 +86,5 @@ def _confirmed(survey: Survey, cutoff: float, settings: Settings) -> Floats:
         deciding = np.unique(predicted[largest].argmax(axis=1))
     else:
         deciding = np.argsort(-quantile(predicted, settings.level))[:_CONFIRMED]
-    edges = [survey.edge_towards(z, cutoff) for z in points[deciding]]
+    edges = survey.edges_towards(points[deciding], cutoff)
     return np.array([survey.subsamples.statistics(edge.subsample_means) for edge in edges]).T

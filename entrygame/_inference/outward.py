@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from entrygame._arrays import Floats
-from entrygame._inference.criterion import Criterion, Evaluation, Space
+from entrygame._inference.criterion import Evaluation, Space
+from entrygame._inference.lockstep import Search, delegate, evaluate
 from entrygame._inference.surface import Surface
 
 Status = Literal["found", "stopped", "unbounded"]
@@ -47,14 +49,13 @@ class Endpoint:
 
 
 def edge_along(
-    evaluate: Callable[[Floats], Evaluation],
     space: Space,
     centre: Evaluation,
     step: Floats,
     level: float,
     longest: float,
     tolerance: float,
-) -> tuple[float, Evaluation]:
+) -> Search[tuple[float, Evaluation]]:
     """The farthest multiple of ``step`` found with a value up to ``level``, and its evaluation.
 
     Ends within ``tolerance`` of the edge in sqrt(rise), at ``longest``, or at the space's limits.
@@ -65,7 +66,7 @@ def edge_along(
         point = space.clip(centre.point + length * step)
         if np.array_equal(point, best.point):
             break
-        trial = evaluate(point)
+        trial = yield from evaluate(point)
         radius = np.sqrt(max(trial.value - centre.value, 0.0) / (level - centre.value))
         if trial.value <= level:
             near, best = (length, radius), trial
@@ -84,14 +85,13 @@ def edge_along(
 
 
 def farthest(
-    criterion: Criterion,
     surface: Surface,
     target: Target,
     start: Evaluation,
     minimum: float,
     cutoff: float,
     scale: float,
-) -> Endpoint:
+) -> Search[Endpoint]:
     """Maximise the target over the points with n Q ≤ minimum + cutoff, from one of them.
 
     Each step solves the problem on the surface, shifted through the last real evaluation.
@@ -100,7 +100,7 @@ def farthest(
     reach, misses = 1.5, 0
     for number in range(1, _STEPS + 1):
         if number % _STEPS_BETWEEN_LEAPS == 0:
-            leap = _leap(criterion, surface, target, best, minimum + cutoff)
+            leap = yield from _leap(surface, target, best, minimum + cutoff)
             if leap is not best and (reached := target.value(leap.point)) > value:
                 best, anchor, value = leap, leap, reached
         if _is_endless(surface, target.slope(best.point), best.point):
@@ -110,13 +110,14 @@ def farthest(
         direction = surface.axes.T @ slope
 
         # Done when the surface sees nothing better, even just short of the cutoff.
-        short = local.point(local.support(direction, minimum + 0.975 * cutoff, scale, z, reach))
-        if slope @ (short - best.point) <= 1e-4 * np.linalg.norm(direction):
+        support = partial(local.support, direction, scale=scale, start=z, reach=reach)
+        short = yield from delegate(partial(support, minimum + 0.975 * cutoff))
+        if slope @ (local.point(short) - best.point) <= 1e-4 * np.linalg.norm(direction):
             return Endpoint(best, value, "found" if reach > 0.1 else "stopped")
 
         aim = minimum + cutoff * max(0.995 - 0.005 * misses**2, 0.9)
-        proposal = local.support(direction, aim, scale, z, reach)
-        trial = criterion(local.point(proposal))
+        proposal = yield from delegate(partial(support, aim, guess=short))
+        trial = yield from evaluate(local.point(proposal))
         moved = float(np.linalg.norm(proposal - z))
         if trial.value <= minimum + cutoff:
             anchor, misses = trial, 0
@@ -132,9 +133,7 @@ def farthest(
     return Endpoint(best, value, "stopped")
 
 
-def _leap(
-    criterion: Criterion, surface: Surface, target: Target, best: Evaluation, level: float
-) -> Evaluation:
+def _leap(surface: Surface, target: Target, best: Evaluation, level: float) -> Search[Evaluation]:
     """Ever longer jumps without the surface, which creeps where the criterion levels off.
 
     They continue the way from the centre, and then follow the target's own gradient.
@@ -143,7 +142,9 @@ def _leap(
     for step in (travelled, slope * (slope @ travelled) / max(float(slope @ slope), 1e-300)):
         while not _is_endless(surface, slope, best.point):
             point = surface.space.clip(best.point + step)
-            if slope @ (point - best.point) <= 0 or (trial := criterion(point)).value > level:
+            if slope @ (point - best.point) <= 0:
+                break
+            if (trial := (yield from evaluate(point))).value > level:
                 break
             best, step = trial, 3 * step
     return best

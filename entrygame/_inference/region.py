@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from entrygame._arrays import Floats
-from entrygame._inference.criterion import Criterion, Evaluation
+from entrygame._inference.criterion import Criterion
+from entrygame._inference.lockstep import together
 from entrygame._inference.outward import edge_along
 from entrygame._inference.surface import Surface
-from entrygame._progress import track
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +57,10 @@ class Region:
 
         z = walk(z, 40 * len(z))
         level = self.minimum + self.cutoff
-        members: list[Evaluation] = []
-        for _ in track("Drawing from the confidence set", range(count)):
+        searches = []
+        for _ in range(count):
             z = walk(z, 6 * len(z))
             step = surface.point(z) - self.centre
-            members.append(edge_along(criterion, space, centre, step, level, 1.0, 0.04)[1])
-        return np.array([member.point for member in members]).reshape(count, len(z))
+            searches.append(edge_along(space, centre, step, level, 1.0, 0.04))
+        found = together(criterion, searches, "Drawing from the confidence set")
+        return np.array([member.point for _, member in found]).reshape(count, len(z))

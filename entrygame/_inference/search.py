@@ -1,6 +1,6 @@
 """Minimising the criterion: Levenberg-Marquardt on the mean bounds, and a global search."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,14 +25,19 @@ class Descent:
 
 
 def stencil(
-    evaluate: Callable[[Floats], Evaluation], space: Space, centre: Evaluation, steps: Floats
+    evaluate: Callable[[Sequence[Floats]], list[Evaluation]],
+    space: Space,
+    centre: Evaluation,
+    steps: Floats,
 ) -> list[Evaluation]:
     """Valid evaluations one step ahead of and behind the centre, for each column of ``steps``."""
-    found = []
-    for step in steps.T:
-        for sign in (1, -1):
-            tries = (evaluate(space.clip(centre.point + sign * s * step)) for s in (1, 0.5, 0.1))
-            found.append(next((trial for trial in tries if np.isfinite(trial.value)), centre))
+    moves = [sign * step for step in steps.T for sign in (1, -1)]
+    found = [centre] * len(moves)
+    for length in (1, 0.5, 0.1):
+        missing = [k for k, evaluation in enumerate(found) if evaluation is centre]
+        trials = evaluate([space.clip(centre.point + length * moves[k]) for k in missing])
+        for k, trial in zip(missing, trials, strict=True):
+            found[k] = trial if np.isfinite(trial.value) else centre
     return found
 
 
@@ -69,7 +74,7 @@ def descend(
         before = best.value
         if before <= 1e-9:
             return Descent(best, True)
-        slopes = jacobian(stencil(criterion, space, best, steps))
+        slopes = jacobian(stencil(criterion.many, space, best, steps))
         steps = difference_steps(slopes, criterion.weights, space, before)
         enough = tolerance * max(before, 100.0)
         # A Jacobian costs many evaluations, so it is used until it stops paying.
@@ -94,13 +99,15 @@ def descend(
 def explore(criterion: Criterion, space: Space, start: Floats, rng: np.random.Generator) -> Floats:
     """A derivative-free search of a wide box around ``start``, by differential evolution."""
 
-    def value(z: Floats) -> float:
-        return criterion(space.clip(start + space.frame @ z)).value
+    def values(generation: Floats) -> Any:
+        points = [space.clip(start + space.frame @ z) for z in generation.T]
+        return np.array([evaluation.value for evaluation in criterion.many(points)])
 
     options: Any = {"popsize": 3, "maxiter": 60, "polish": False, "recombination": 0.9, "rng": rng}
+    options |= {"vectorized": True, "updating": "deferred"}
     box: Any = [(-_LONGEST_MOVE, _LONGEST_MOVE)] * len(start)
     with np.errstate(invalid="ignore"):  # invalid points are infinite, which SciPy averages
-        found = differential_evolution(value, box, x0=np.zeros(len(start)), **options)
+        found = differential_evolution(values, box, x0=np.zeros(len(start)), **options)
     return space.clip(start + space.frame @ found.x)
 
 

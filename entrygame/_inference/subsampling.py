@@ -6,6 +6,7 @@ the same contributions, and is re-minimised on its own surface.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.stats import chi2
@@ -13,19 +14,19 @@ from scipy.stats import chi2
 from entrygame._arrays import Floats, Ints
 from entrygame._inference.criterion import violation
 from entrygame._inference.surface import Surface
+from entrygame._parallel.workers import Workers
 
 FRACTION = 0.25
 
 
 def draw_subsamples(clusters: Ints, count: int, rng: np.random.Generator) -> Floats:
-    """(count, markets) weights of 1/b on each subsample's markets.
+    """(count, markets), with a 1 for each market in a subsample.
 
     ``clusters`` numbers each market's cluster. Whole clusters are drawn, without replacement.
     """
     units = int(clusters.max()) + 1
     chosen = np.array([rng.permutation(units) < round(FRACTION * units) for _ in range(count)])
-    members = chosen[:, clusters]
-    return np.ascontiguousarray(members / members.sum(axis=1, keepdims=True))
+    return np.ascontiguousarray(chosen[:, clusters], np.float64)
 
 
 def quantile(statistics: Floats, level: float) -> Floats:
@@ -43,10 +44,14 @@ class Subsamples:
     scale: float
 
     @classmethod
-    def minimised(cls, surfaces: Sequence[Surface], start: Floats, scale: float) -> "Subsamples":
-        found = [surface.minimum(start, FRACTION * scale) for surface in surfaces]
-        minima, minimisers = zip(*found, strict=True)
-        return cls(surfaces, np.array(minima), np.array(minimisers), FRACTION * scale)
+    def minimised(
+        cls, surfaces: Sequence[Surface], start: Floats, scale: float, workers: Workers
+    ) -> "Subsamples":
+        def minimum(surface: Surface) -> Floats:
+            return np.append(*surface.minimum(start, FRACTION * scale))
+
+        found = np.array(workers.spread([partial(minimum, surface) for surface in surfaces]))
+        return cls(surfaces, found[:, 0], found[:, 1:], FRACTION * scale)
 
     def statistics(self, means: Sequence[Floats] | Floats) -> Floats:
         """T_s at one point, from each subsample's means there."""
@@ -66,8 +71,14 @@ class Subsamples:
         if not direction.any():
             return floor
         unit = direction / np.linalg.norm(direction)
-        held = [
-            surface.minimum(z - unit * (unit @ (z - minimiser)), self.scale, (unit, minimiser))[0]
-            for surface, z in zip(self.surfaces, self.minimisers, strict=True)
-        ]
-        return max(float(quantile(np.array(held) - self.minima, level)) / (1 - FRACTION), floor)
+        starts = self.minimisers - np.outer((self.minimisers - minimiser) @ unit, unit)
+        # The value at a valid start is a ceiling. Only ceilings that could decide the quantile
+        # need the minimisation, which gives the same cutoff for a fraction of the work.
+        pairs = zip(self.surfaces, starts, strict=True)
+        rises = np.array([s.value(z) if s.allows(z) else np.inf for s, z in pairs]) - self.minima
+        rough = np.ones(len(rises), np.bool_)
+        while (deciding := np.flatnonzero(rough & (rises >= quantile(rises, level)))).size:
+            for s in deciding.tolist():
+                held = self.surfaces[s].minimum(starts[s], self.scale, (unit, minimiser))[0]
+                rises[s], rough[s] = min(held - self.minima[s], rises[s]), False
+        return max(float(quantile(rises, level)) / (1 - FRACTION), floor)

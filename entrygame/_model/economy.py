@@ -1,6 +1,7 @@
 """A model applied to a panel: what firms would earn, and what observed outcomes imply."""
 
 import math
+import threading
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,10 +11,11 @@ import pandas as pd
 from entrygame._arrays import Floats, Ints
 from entrygame._data import cells
 from entrygame._data.markets import Panel
+from entrygame._elementary import exp, log
 from entrygame._errors import EntrygameError, require_choice
 from entrygame._game.competition import competition_named
 from entrygame._game.enumeration import MAX_FIRMS, Equilibria
-from entrygame._kernel import kernel
+from entrygame._kernel import inlined, kernel
 from entrygame._model.collinearity import refuse_collinear
 from entrygame._model.draws import Stream
 from entrygame._model.parameters import Layout, Parameters
@@ -32,6 +34,10 @@ class Shocks:
     market: Floats | None
     group: Floats | None
 
+    def column(self, draw: int) -> "Shocks":
+        shared = (None if s is None else s[:, draw, None].copy() for s in (self.market, self.group))
+        return Shocks(self.firm[:, :, draw, None].copy(), *shared)
+
     def scaled(self, parameters: Parameters) -> "Shocks":
         """From independent standard normals to the model's shocks."""
         market = None if self.market is None else parameters.market_deviation * self.market
@@ -40,18 +46,32 @@ class Shocks:
 
 
 class Draws:
-    """Standard normal shocks, made and kept by whoever works on a block."""
+    """Standard normal shocks, made by whoever works on a block.
 
-    def __init__(self, economy: "Economy", stream: Stream, count: int) -> None:
+    They are kept while they fit in ``room`` bytes. Beyond that each thread holds only its latest
+    block, and makes the same numbers again when it returns.
+    """
+
+    def __init__(
+        self, economy: "Economy", stream: Stream, count: int, room: float = math.inf
+    ) -> None:
         self.count = count
         self._economy = economy
         self._stream = stream
+        self._room = room
         self._kept: dict[range, Shocks] = {}
+        self._latest = threading.local()
 
     def __getitem__(self, block: range) -> Shocks:
-        if block not in self._kept:
-            self._kept[block] = self.make(block)
-        return self._kept[block]
+        if block in self._kept:
+            return self._kept[block]
+        if getattr(self._latest, "block", None) != block:
+            self._latest.shocks, self._latest.block = self.make(block), block
+        shocks: Shocks = self._latest.shocks
+        if (size := self._economy.bytes_per_draw(block) * self.count) <= self._room:
+            self._kept[block] = shocks
+            self._room -= size
+        return shocks
 
     def make(self, block: range) -> Shocks:
         economy, panel = self._economy, self._economy.panel
@@ -90,6 +110,8 @@ class Economy:
         # For each market, the unit that is independent of all others: its group, or itself.
         units = np.array(self.group_labels or panel.market_labels, object)[panel.starts[:-1]]
         self.clusters: Ints = pd.factorize(units)[0].astype(np.int64)
+        self.independent_markets = int(self.clusters.max()) + 1
+        self._design = np.ascontiguousarray(np.hstack([each.values for each in self.regressors]))
         self._log_size = np.log(panel.market_size)
 
     @property
@@ -101,6 +123,11 @@ class Economy:
             for term, column in zip(matrix.terms, matrix.values.T, strict=True)
             if np.ptp(column) > 0
         }
+
+    def bytes_per_draw(self, block: range) -> int:
+        rows = self.panel.rows(block)
+        shocks = len(EQUATIONS) + self.model.market_shock + bool(self.group_labels)
+        return 8 * shocks * int(rows.stop - rows.start)
 
     def require_endogenous_entry(self, action: str) -> None:
         if self.model.exogenous_entry:
@@ -116,21 +143,14 @@ class Economy:
 
     def indices(self, parameters: Parameters, rows: slice = slice(None)) -> Floats:
         """(3, rows): the observed parts Xβ, Wφ and Zγ."""
-        pairs = zip(self.regressors, parameters.coefficients, strict=True)
-        return np.array([equation.values[rows] @ coefficients for equation, coefficients in pairs])
+        return _indices(self._design[rows], parameters.coefficients)
 
     def payoffs(
         self, parameters: Parameters, block: range, indices: Floats, shocks: Shocks
     ) -> tuple[Floats, Floats]:
         """Each firm's value d - a c and log hurdle ln(a F / M), both (rows, draws)."""
-        value = indices[1][:, None] + shocks.firm[1]
-        with np.errstate(over="ignore"):  # an infinite cost just keeps the firm out
-            np.exp(value, out=value)
-            value *= parameters.price
-        value += shocks.firm[0]
-        value += indices[0][:, None]
-        level = indices[2] + math.log(-parameters.price) - self._log_size[self.panel.rows(block)]
-        log_hurdle = level[:, None] + shocks.firm[2]
+        log_size = self._log_size[self.panel.rows(block)]
+        value, log_hurdle = _payoffs(indices, shocks.firm, log_size, parameters.price)
         for shared in (shocks.market, shocks.group):
             if shared is not None:
                 log_hurdle += shared
@@ -167,14 +187,14 @@ class Economy:
         response = (1 - nesting * panel.within_share) / (1 - nesting) - panel.share
         return price * panel.price * response
 
-    def residuals(self, parameters: Parameters, indices: Floats) -> Floats:
+    def residuals(
+        self, parameters: Parameters, indices: Floats, rows: slice = slice(None)
+    ) -> Floats:
         """(2, rows): the entrants' ξ and η. Where the markup exceeds the price, η is -∞."""
-        price, nesting = parameters.price, parameters.nesting
-        utility = self.log_odds - price * self.panel.price - nesting * self.log_within_share
-        cost = self.panel.price - self.markups(price, nesting)
-        with np.errstate(divide="ignore"):
-            log_cost = np.log(np.maximum(cost, 0.0))
-        return np.array([utility - indices[0], log_cost - indices[1]])
+        panel, price, nesting = self.panel, parameters.price, parameters.nesting
+        markups = self.competition.markups(panel.share[rows], panel.within_share[rows], nesting)
+        observed = self.log_odds[rows], self.log_within_share[rows], panel.price[rows]
+        return _residuals(*observed, markups, indices, price, nesting)
 
 
 def _groups(panel: Panel, column: str) -> list[str]:
@@ -188,12 +208,73 @@ def _groups(panel: Panel, column: str) -> list[str]:
 @kernel
 def _correlate(normals: Floats, loading: Floats) -> Floats:
     shocks = np.empty_like(normals)
-    for row in range(normals.shape[1]):
-        for r in range(normals.shape[2]):
-            first, second, third = normals[0, row, r], normals[1, row, r], normals[2, row, r]
-            shocks[0, row, r] = loading[0, 0] * first
-            shocks[1, row, r] = loading[1, 0] * first + loading[1, 1] * second
-            shocks[2, row, r] = (
-                loading[2, 0] * first + loading[2, 1] * second + loading[2, 2] * third
-            )
+    first, second, third = normals[0].ravel(), normals[1].ravel(), normals[2].ravel()
+    demand, cost, fixed = shocks[0].ravel(), shocks[1].ravel(), shocks[2].ravel()
+    a, b, c, d, e, f = (
+        loading[0, 0], loading[1, 0], loading[1, 1], loading[2, 0], loading[2, 1], loading[2, 2]
+    )  # fmt: skip
+    for i in range(len(first)):
+        x, y, z = first[i], second[i], third[i]
+        demand[i], cost[i], fixed[i] = a * x, b * x + c * y, d * x + e * y + f * z
     return shocks
+
+
+@kernel
+def _indices(design: Floats, coefficients: tuple[Floats, ...]) -> Floats:
+    """Not by BLAS, whose rounding depends on where in the matrix a row lies."""
+    indices, column = np.zeros((len(coefficients), len(design))), 0
+    for k in range(len(coefficients)):
+        for coefficient in coefficients[k]:
+            for row in range(len(design)):
+                indices[k, row] += design[row, column] * coefficient
+            column += 1
+    return indices
+
+
+@kernel
+def _payoffs(
+    indices: Floats, shocks: Floats, log_size: Floats, price: float
+) -> tuple[Floats, Floats]:
+    """An infinite cost just keeps the firm out."""
+    value, log_hurdle = np.empty(shocks.shape[1:]), np.empty(shocks.shape[1:])
+    for row in range(len(value)):
+        _shift(shocks[1, row], indices[1, row], value[row])
+    flat, tastes, log_price = value.ravel(), shocks[0].ravel(), math.log(-price)
+    for i in range(len(flat)):
+        flat[i] = exp(flat[i]) * price + tastes[i]
+    for row in range(len(value)):
+        _raise(value[row], indices[0, row])
+        _shift(shocks[2, row], indices[2, row] + log_price - log_size[row], log_hurdle[row])
+    return value, log_hurdle
+
+
+@inlined
+def _shift(values: Floats, by: float, out: Floats) -> None:
+    for r in range(len(values)):
+        out[r] = values[r] + by
+
+
+@inlined
+def _raise(values: Floats, by: float) -> None:
+    for r in range(len(values)):
+        values[r] += by
+
+
+@kernel
+def _residuals(
+    log_odds: Floats,
+    log_within_share: Floats,
+    prices: Floats,
+    markups: Floats,
+    indices: Floats,
+    price: float,
+    nesting: float,
+) -> Floats:
+    out = np.empty((2, len(prices)))
+    for row in range(len(prices)):
+        utility = log_odds[row] - price * prices[row] - nesting * log_within_share[row]
+        out[0, row] = utility - indices[0, row]
+    for row in range(len(prices)):
+        cost = prices[row] + markups[row] / price
+        out[1, row] = log(0.0 if cost < 0.0 else cost) - indices[1, row]
+    return out

@@ -5,7 +5,7 @@ import numpy as np
 from entrygame._arrays import Floats, Ints
 from entrygame._model.economy import Draws, Economy
 from entrygame._model.parameters import Parameters
-from entrygame._parallel import Workers
+from entrygame._parallel.workers import Workers
 
 
 def fixed_cost_bounds(
@@ -22,7 +22,7 @@ def fixed_cost_bounds(
         starts = panel.local_starts(block)
         found = economy.competition.equilibria(value, log_hurdle, starts, parameters.nesting)
         market, draw = np.divmod(found.games, draws.count)
-        slots = np.arange(np.diff(starts).max())
+        slots = np.arange(panel.most_firms)
         inside = (found.structures[:, None] >> slots & 1).astype(bool)
         cells = np.minimum(starts[market, None] + slots, len(value) - 1), draw[:, None]
         markups, log_shares = economy.competition.outcomes(
@@ -34,7 +34,9 @@ def fixed_cost_bounds(
         ratios = np.nansum(np.exp(log_hurdles - log_shares) / markups, axis=1)
         return found.counts, np.column_stack([costs, ratios, inside.sum(axis=1)])
 
-    counts, sums = (np.concatenate(parts) for parts in zip(*workers.map(totals), strict=True))
+    counts, sums = (
+        np.concatenate(parts) for parts in zip(*workers.map(totals, draws.count), strict=True)
+    )
     return np.array(
         [
             [sign * _greatest_mean(sign * sums[:, k], sums[:, 2], counts) for sign in (-1, 1)]

@@ -1,7 +1,7 @@
 """Simulated less observed moments, market by market, for any family of moments."""
 
-from collections.abc import Callable
-from typing import Any, ClassVar, Protocol
+from functools import partial
+from typing import ClassVar, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +13,7 @@ from entrygame._model.economy import Draws, Economy
 from entrygame._model.parameters import Parameters
 from entrygame._moments.grid import GridMoments
 from entrygame._moments.pooled import PooledMoments
-from entrygame._parallel import Workers
+from entrygame._parallel.workers import Task, Workers
 
 _CASES_FOR_COVARIANCE = 200_000
 
@@ -35,34 +35,31 @@ class Moments(Protocol):
 
     def __init__(self, economy: Economy, settings: Floats) -> None: ...
 
-    def bounds(self, block: range, equilibria: Equilibria, shocks: Floats) -> Floats:
-        """(markets, 2, moments): the mean over draws of φ's least and greatest equilibrium value.
+    def bounds(
+        self, block: range, equilibria: Equilibria, shocks: Floats, residuals: Floats
+    ) -> Floats:
+        """(markets, 2, moments): the mean over draws of φ's least and greatest equilibrium value,
+        less φ in the data.
 
-        ``shocks[:2]`` is (2, rows, draws) and holds ξ and η.
+        ``shocks[:2]`` (2, rows, draws) and ``residuals`` (2, rows) hold ξ and η.
         """
 
 
 FAMILIES: dict[str, type[Moments]] = {"pooled": PooledMoments, "grid": GridMoments}
 
 
-def contributions(
-    economy: Economy, moments: Moments, draws: Draws, parameters: Parameters
-) -> Callable[[range], Floats]:
+def contributions(economy: Economy, moments: Moments, draws: Draws, parameters: Parameters) -> Task:
     """A task that gives a block's ``low`` and ``high`` as (markets, 2, moments).
 
     At the true parameters E low ≤ 0 ≤ E high, whichever equilibria are played.
     """
-    panel = economy.panel
-    indices = economy.indices(parameters)
-    residuals = np.where(panel.entered, economy.residuals(parameters, indices), 0.0)
 
     def task(block: range) -> Floats:
-        rows = panel.rows(block)
-        shocks = draws[block].scaled(parameters)
-        found = economy.equilibria(parameters, block, indices[:, rows], shocks)
-        seen = Equilibria.known(panel.structures[block.start : block.stop])
-        observed = moments.bounds(block, seen, residuals[:, rows, None].copy())
-        return moments.bounds(block, found, shocks.firm) - observed
+        rows = economy.panel.rows(block)
+        indices, shocks = economy.indices(parameters, rows), draws[block].scaled(parameters)
+        found = economy.equilibria(parameters, block, indices, shocks)
+        residuals = economy.residuals(parameters, indices, rows)
+        return moments.bounds(block, found, shocks.firm, residuals)
 
     return task
 
@@ -79,39 +76,26 @@ def model_covariance(
     copies = int(np.clip(_CASES_FOR_COVARIANCE // panel.markets, 10, 500))
     draws = Draws(economy, stream, copies)
 
-    def deviations(block: range) -> Floats:
-        """(markets, copies, moments)"""
-        shocks = draws.make(block).scaled(parameters)
-        indices = economy.indices(parameters, panel.rows(block))
+    def values(copy: int, block: range) -> Floats:
+        rows = panel.rows(block)
+        indices = economy.indices(parameters, rows)
+        shocks = draws[block].column(copy).scaled(parameters)
         found = economy.equilibria(parameters, block, indices, shocks)
         # Taking equilibria in turn stands in for random selection.
-        turn = np.arange(len(found.pure)) % found.counts
-        played = found.structures[found.offsets[:-1] + turn].reshape(-1, copies)
-        values = np.array(
-            [
-                moments.bounds(
-                    block, Equilibria.known(played[:, r].copy()), shocks.firm[:, :, r, None].copy()
-                )[:, 0]
-                for r in range(copies)
-            ]
-        )
-        return np.asarray((values - values.mean(axis=0)).swapaxes(0, 1))
+        turn = (np.array(block) * copies + copy) % found.counts
+        played = Equilibria.known(found.structures[found.offsets[:-1] + turn])
+        residuals = economy.residuals(parameters, indices, rows)
+        return moments.bounds(block, played, shocks.firm, residuals)[:, 0].copy()
 
-    def flat(block: range) -> Any:
-        rows = deviations(block).reshape(-1, len(moments.names))
-        return rows if moments.full_weights else sparse.csr_array(rows)
-
-    def products(rows: Any) -> Floats:
-        square = rows.T @ rows
-        return np.asarray(square if isinstance(square, np.ndarray) else square.toarray())
-
-    if not economy.group_labels:
-        total = workers.sum(lambda block: products(flat(block)))
-    else:  # a group's markets are added up first, and may lie in different blocks
-        rows = sparse.vstack([sparse.csr_array(part) for part in workers.map(flat)])
-        units = (economy.clusters[:, None] * copies + np.arange(copies)).ravel()
-        total = products(sparse.csr_array((np.ones(len(units)), (units, range(len(units))))) @ rows)
-    return total / (panel.markets * (copies - 1))
+    # A group's markets are added up first, and may lie with different ranks.
+    grouping = sparse.csr_array((np.ones(panel.markets), (economy.clusters, range(panel.markets))))
+    sums = np.zeros((economy.independent_markets, len(moments.names)))
+    products = np.zeros((len(moments.names), len(moments.names)))
+    for copy in range(copies):
+        units = grouping @ np.concatenate(workers.map(partial(values, copy), 1))
+        sums += units
+        products += units.T @ units
+    return (products - sums.T @ sums / copies) / (panel.markets * (copies - 1))
 
 
 def equilibrium_shares(
@@ -122,7 +106,8 @@ def equilibrium_shares(
     def task(block: range) -> Floats:
         indices = economy.indices(parameters, economy.panel.rows(block))
         found = economy.equilibria(parameters, block, indices, draws[block].scaled(parameters))
-        return np.array([(found.pure & (found.counts > 1)).sum(), (~found.pure).sum()], float)
+        kinds = np.column_stack([found.pure & (found.counts > 1), ~found.pure])
+        return np.asarray(kinds.reshape(len(block), -1, 2).sum(axis=1), np.float64)
 
-    several, none = workers.sum(task) / (workers.markets * draws.count)
+    several, none = workers.sum(task, draws.count, 2) / (workers.markets * draws.count)
     return float(several), float(none)

@@ -14,11 +14,11 @@ from entrygame._kernel import kernel
 from entrygame._model.economy import Draws, Economy
 from entrygame._model.parameters import Parameters
 from entrygame._moments.cells import market_cells
-from entrygame._parallel import Workers
+from entrygame._parallel.workers import Workers
 
 _DEMAND_GRID = np.append(np.arange(-10, 10.1, 2.5), np.inf)
 _COST_GRID = np.append(np.arange(-2, 2.1, 0.5), np.inf)
-_FEWEST_MARKETS, _MOST_MOMENTS = 10.0, 1000
+_FEWEST_MARKETS, MOST_MOMENTS = 10.0, 1000
 
 
 class GridMoments:
@@ -41,7 +41,7 @@ class GridMoments:
             described = _describe(*found[:2], shocks.firm, panel.local_starts(block), bits[rows])
             return np.column_stack([cells[block.start + found.games // draws.count], described])
 
-        seen = np.concatenate(list(workers.map(events)))
+        seen = np.concatenate(workers.map(events, draws.count))
         pairs, pair = np.unique(seen[:, :2], axis=0, return_inverse=True)
         bins = np.searchsorted(_DEMAND_GRID, seen[:, 2]), np.searchsorted(_COST_GRID, seen[:, 3])
         expected = np.zeros((len(pairs), len(_DEMAND_GRID), len(_COST_GRID)))
@@ -52,7 +52,7 @@ class GridMoments:
         support = np.minimum.reduce([expected, *apart])
         if economy.model.exogenous_entry:  # structures themselves fit by construction
             support[:, -1, -1] = 0.0
-        least = max(_FEWEST_MARKETS, *np.sort(support.ravel())[::-1][_MOST_MOMENTS:][:1])
+        least = max(_FEWEST_MARKETS, *np.sort(support.ravel())[::-1][MOST_MOMENTS:][:1])
         kept, demand, cost = np.nonzero(support > least)
         if len(kept) <= len(economy.layout.free):
             raise EntrygameError(
@@ -75,11 +75,17 @@ class GridMoments:
             for cell, structure, demand, cost in settings
         ]
 
-    def bounds(self, block: range, equilibria: Equilibria, shocks: Floats) -> Floats:
+    def bounds(
+        self, block: range, equilibria: Equilibria, shocks: Floats, residuals: Floats
+    ) -> Floats:
         starts, bits = self._panel.local_starts(block), self._bits[self._panel.rows(block)]
-        described = _describe(equilibria.offsets, equilibria.structures, shocks, starts, bits)
         spans = self._spans[block.start : block.stop]
-        return _bounds(equilibria.offsets, described, spans, self.settings)
+        seen = Equilibria.known(self._panel.structures[block.start : block.stop])
+        out = np.zeros((len(block), 2, len(self.names)))
+        for found, values, sign in ((equilibria, shocks, 1.0), (seen, residuals[..., None], -1.0)):
+            described = _describe(found.offsets, found.structures, values, starts, bits)
+            _count_events(found.offsets, described, spans, self.settings, sign, out)
+        return out
 
 
 def _firm_bits(economy: Economy) -> tuple[list[str], Ints]:
@@ -111,15 +117,15 @@ def _describe(offsets: Ints, structures: Ints, shocks: Floats, starts: Ints, bit
 
 
 @kernel
-def _bounds(offsets: Ints, described: Floats, spans: Ints, events: Floats) -> Floats:
+def _count_events(
+    offsets: Ints, described: Floats, spans: Ints, events: Floats, sign: float, out: Floats
+) -> None:
     draws = (len(offsets) - 1) // len(spans)
-    out = np.zeros((len(spans), 2, len(events)))
     for game in range(len(offsets) - 1):
         m, unique = game // draws, offsets[game + 1] - offsets[game] == 1
         for e in range(offsets[game], offsets[game + 1]):
             for i in range(spans[m, 0], spans[m, 1]):
                 same = described[e, 0] == events[i, 1]
                 if same and described[e, 1] <= events[i, 2] and described[e, 2] <= events[i, 3]:
-                    out[m, 0, i] += unique / draws
-                    out[m, 1, i] += 1 / draws
-    return out
+                    out[m, 0, i] += sign * unique / draws
+                    out[m, 1, i] += sign / draws

@@ -5,14 +5,14 @@ from typing import ClassVar
 import numpy as np
 
 from entrygame._arrays import Floats, Ints
-from entrygame._game.enumeration import Equilibria
-from entrygame._kernel import kernel
+from entrygame._game.enumeration import MAX_FIRMS, Equilibria
+from entrygame._kernel import inlined, kernel, summing
 from entrygame._model.economy import Draws, Economy
 from entrygame._model.parameters import Parameters
 from entrygame._moments.instruments import build_instruments
-from entrygame._parallel import Workers
+from entrygame._parallel.workers import Workers
 
-# The ψ, in the order that `_add_structure` fills them. The first three get every instrument.
+# The ψ, in the order that the kernels fill them. The first three get every instrument.
 _FEATURES = (
     "entry",
     "demand shock",
@@ -42,71 +42,35 @@ class PooledMoments:
         self._panel = economy.panel
         instruments = build_instruments(economy)
         self._instruments = instruments.values
-        self._widths = np.full(len(_FEATURES), instruments.basic)
-        self._widths[:_LINEAR] = len(instruments.names)
+        widths = np.full(len(_FEATURES), instruments.basic)
+        widths[:_LINEAR] = len(instruments.names)
         potential = np.sort(np.diff(self._panel.starts))
-        self._largest = int(potential[-min(_RARE, len(potential))])
+        sizes = int(potential[-min(_RARE, len(potential))])
         if economy.model.exogenous_entry:  # these would be zero whatever the parameters
-            self._widths[[_FEATURES.index("entry"), _FEATURES.index("rivals entering")]] = 0
-            self._largest = 0
+            widths[[_FEATURES.index("entry"), _FEATURES.index("rivals entering")]] = 0
+            sizes = 0
+        pairs = [(f, h) for f, width in enumerate(widths) for h in range(width)]
+        self._pairs = np.array([h * len(_FEATURES) + f for f, h in pairs], np.int64)
         self.names = [
-            feature if instrument == "1" else f"{feature} | {instrument}"
-            for feature, width in zip(_FEATURES, self._widths, strict=True)
-            for instrument in instruments.names[:width]
-        ] + [f"markets with {count} entrants" for count in range(self._largest)]
+            f"{_FEATURES[f]} | {instruments.names[h]}" if h else _FEATURES[f] for f, h in pairs
+        ] + [f"markets with {count} entrants" for count in range(sizes)]
 
-    def bounds(self, block: range, equilibria: Equilibria, shocks: Floats) -> Floats:
+    def bounds(
+        self, block: range, equilibria: Equilibria, shocks: Floats, residuals: Floats
+    ) -> Floats:
+        panel = self._panel
         return _bounds(
             equilibria.offsets,
             equilibria.structures,
             shocks,
+            panel.structures[block.start : block.stop],
+            residuals,
+            panel.local_starts(block),
+            self._instruments[panel.rows(block)],
+            self._pairs,
             self.settings,
-            self._panel.local_starts(block),
-            self._instruments[self._panel.rows(block)],
-            self._widths,
-            self._largest,
+            len(self.names),
         )
-
-
-@kernel
-def _add_structure(
-    structure: int, demand: Floats, cost: Floats, sums: Floats, sizes: Floats
-) -> None:
-    """Add each entrant's ψ to its row of ``sums``, and count the structure's size."""
-    entrants, total = 0, 0.0
-    for j in range(len(sums)):
-        inside = (structure >> j) & 1
-        entrants += inside
-        total += inside * demand[j]
-    for j in range(len(sums)):
-        inside = (structure >> j) & 1
-        xi, eta = inside * demand[j], inside * cost[j]
-        sums[j, 0] += inside
-        sums[j, 1] += xi
-        sums[j, 2] += eta
-        sums[j, 3] += xi * xi
-        sums[j, 4] += xi * eta
-        sums[j, 5] += eta * eta
-        sums[j, 6] += xi * (total - xi)
-        sums[j, 7] += inside * (entrants - 1)
-    if entrants < len(sizes):
-        sizes[entrants] += 1.0
-
-
-@kernel
-def _weigh(sums: Floats, sizes: Floats, instruments: Floats, widths: Ints, phi: Floats) -> None:
-    """Turn sums of ψ into φ, and clear them for the next use."""
-    phi.fill(0.0)
-    at = 0
-    for feature in range(len(widths)):
-        for j in range(len(sums)):
-            for h in range(widths[feature]):
-                phi[at + h] += sums[j, feature] * instruments[j, h]
-            sums[j, feature] = 0.0
-        at += widths[feature]
-    for n in range(len(sizes)):
-        phi[at + n] = sizes[n]
-        sizes[n] = 0.0
 
 
 @kernel
@@ -114,42 +78,173 @@ def _bounds(
     offsets: Ints,
     structures: Ints,
     shocks: Floats,
-    scales: Floats,
+    observed: Ints,
+    residuals: Floats,
     starts: Ints,
     instruments: Floats,
-    widths: Ints,
-    largest: int,
+    pairs: Ints,
+    scales: Floats,
+    moments: int,
 ) -> Floats:
-    draws, moments = shocks.shape[2], widths.sum() + largest
-    out = np.zeros((len(starts) - 1, 2, moments))
+    """Draws with one equilibrium are summed by firm, and meet the instruments once per market.
+    Only the others need φ itself, for its least and greatest value."""
+    draws, per_unit = shocks.shape[2], (1.0 / scales[0], 1.0 / scales[1])
+    out = np.zeros((len(observed), 2, moments))
+    played, several = np.empty(draws, np.int64), np.empty(draws, np.int64)
+    totals, entrants = np.empty(draws), np.empty(draws)
+    psi = np.zeros((MAX_FIRMS, len(_FEATURES)))
+    products = np.empty(instruments.shape[1] * len(_FEATURES))
     phi, least, most = np.empty(moments), np.empty(moments), np.empty(moments)
-    sizes, one_size = np.zeros(largest), np.zeros(largest)
-    per_demand, per_cost = 1.0 / scales[0], 1.0 / scales[1]
-    for m in range(len(starts) - 1):
-        first, firms = starts[m], starts[m + 1] - starts[m]
-        own = instruments[first : first + firms]
-        sums, one = np.zeros((firms, len(widths))), np.zeros((firms, len(widths)))
-        demand, cost = np.empty(firms), np.empty(firms)
-        for r in range(draws):
-            for j in range(firms):
-                demand[j] = min(max(shocks[0, first + j, r] * per_demand, -_CLIP), _CLIP)
-                cost[j] = min(max(shocks[1, first + j, r] * per_cost, -_CLIP), _CLIP)
-            begin, end = offsets[m * draws + r], offsets[m * draws + r + 1]
-            if end - begin == 1:  # instruments wait until all such draws are summed
-                _add_structure(structures[begin], demand, cost, sums, sizes)
-                continue
-            least.fill(np.inf)
-            most.fill(-np.inf)
-            for e in range(begin, end):
-                _add_structure(structures[e], demand, cost, one, one_size)
-                _weigh(one, one_size, own, widths, phi)
-                for i in range(moments):
-                    least[i], most[i] = min(least[i], phi[i]), max(most[i], phi[i])
-            for i in range(moments):
-                out[m, 0, i] += least[i]
-                out[m, 1, i] += most[i]
-        _weigh(sums, sizes, own, widths, phi)
-        for i in range(moments):
-            out[m, 0, i] = (out[m, 0, i] + phi[i]) / draws
-            out[m, 1, i] = (out[m, 1, i] + phi[i]) / draws
+    sizes = phi[len(pairs) :]
+    for m in range(len(observed)):
+        first, stop, low, high = starts[m], starts[m + 1], out[m, 0], out[m, 1]
+        own, ends = instruments[first:stop], offsets[m * draws : (m + 1) * draws + 1]
+        count = _split(ends, structures, played, several)
+        for k in range(count):
+            r = several[k]
+            for e in range(ends[r], ends[r + 1]):
+                sizes[:] = 0.0
+                pair = shocks[0, first:stop, r], shocks[1, first:stop, r]
+                _add_structure(structures[e], pair, per_unit, 1.0, psi, sizes)
+                _weigh(psi, own, pairs, products, phi)
+                _widen(phi, least, most, e == ends[r])
+            _accumulate(least, most, 1.0 / draws, low, high)
+
+        totals[:] = entrants[:] = 0.0
+        for row in range(first, stop):
+            _add_entrant(played, 1 << (row - first), shocks[0, row], per_unit[0], totals, entrants)
+        for j in range(stop - first):
+            demand, cost = shocks[0, first + j], shocks[1, first + j]
+            _sum_features(played, 1 << j, demand, cost, per_unit, totals, entrants, psi[j])
+        for size in range(len(sizes)):
+            sizes[size] = _count_equal(entrants, size) - (count if size == 0 else 0)
+        seen = residuals[0, first:stop], residuals[1, first:stop]
+        _add_structure(observed[m], seen, per_unit, -float(draws), psi, sizes)
+        _weigh(psi, own, pairs, products, phi)
+        _accumulate(phi, phi, 1.0 / draws, low, high)
     return out
+
+
+@inlined
+def _split(ends: Ints, structures: Ints, played: Ints, several: Ints) -> int:
+    """Each draw's one equilibrium, or 0 if it has several. Lists those draws and counts them."""
+    if ends[-1] - ends[0] == len(played):
+        found = structures[ends[0] : ends[-1]]
+        for r in range(len(played)):
+            played[r] = found[r]
+        return 0
+    count = 0
+    for r in range(len(played)):
+        unique = ends[r + 1] - ends[r] == 1
+        played[r], several[count] = structures[ends[r]] * unique, r
+        count += not unique
+    return count
+
+
+@inlined
+def _clipped(shock: float, inside: int) -> float:
+    shock = shock if shock > -_CLIP else -_CLIP
+    shock = shock if shock < _CLIP else _CLIP
+    return shock if inside else 0.0
+
+
+@inlined
+def _add_entrant(
+    played: Ints, bit: int, demand: Floats, per_unit: float, totals: Floats, entrants: Floats
+) -> None:
+    for r in range(len(played)):
+        totals[r] += _clipped(demand[r] * per_unit, played[r] & bit)
+        entrants[r] += 1.0 if played[r] & bit else 0.0
+
+
+@summing
+def _sum_features(
+    played: Ints,
+    bit: int,
+    demand: Floats,
+    cost: Floats,
+    per_unit: tuple[float, float],
+    totals: Floats,
+    entrants: Floats,
+    psi: Floats,
+) -> None:
+    """One firm's ψ, summed over draws."""
+    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = 0.0
+    for r in range(len(played)):
+        inside, total, rivals = played[r] & bit, totals[r], entrants[r] - 1.0
+        xi, eta = _clipped(demand[r] * per_unit[0], inside), _clipped(cost[r] * per_unit[1], inside)
+        one = 1.0 if inside else 0.0
+        s0, s1, s2, s3, s4 = s0 + one, s1 + xi, s2 + eta, s3 + xi * xi, s4 + xi * eta
+        s5, s6, s7 = s5 + eta * eta, s6 + xi * (total - xi), s7 + one * rivals
+    psi[0], psi[1], psi[2], psi[3], psi[4], psi[5], psi[6], psi[7] = s0, s1, s2, s3, s4, s5, s6, s7
+
+
+@summing
+def _count_equal(values: Floats, wanted: float) -> float:
+    count = 0.0
+    for r in range(len(values)):
+        count += 1.0 if values[r] == wanted else 0.0
+    return count
+
+
+@inlined
+def _add_structure(
+    structure: int,
+    shocks: tuple[Floats, Floats],
+    per_unit: tuple[float, float],
+    weight: float,
+    psi: Floats,
+    sizes: Floats,
+) -> None:
+    """Add one structure's ψ and size, ``weight`` times."""
+    demand, cost = shocks
+    entrants, total = 0, 0.0
+    for j in range(len(demand)):
+        entrants += (structure >> j) & 1
+        total += _clipped(demand[j] * per_unit[0], (structure >> j) & 1)
+    for j in range(len(demand)):
+        inside = (structure >> j) & 1
+        xi, eta = _clipped(demand[j] * per_unit[0], inside), _clipped(cost[j] * per_unit[1], inside)
+        psi[j, 0] += weight * inside
+        psi[j, 1] += weight * xi
+        psi[j, 2] += weight * eta
+        psi[j, 3] += weight * xi * xi
+        psi[j, 4] += weight * xi * eta
+        psi[j, 5] += weight * eta * eta
+        psi[j, 6] += weight * xi * (total - xi)
+        psi[j, 7] += weight * inside * (entrants - 1)
+    if entrants < len(sizes):
+        sizes[entrants] += weight
+
+
+@inlined
+def _weigh(psi: Floats, instruments: Floats, pairs: Ints, products: Floats, phi: Floats) -> None:
+    """φ for the wanted ``pairs`` of instrument and feature. Clears ψ for its next use."""
+    for h in range(instruments.shape[1]):
+        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = 0.0  # named, so that they stay in registers
+        for j in range(len(instruments)):
+            w, f = instruments[j, h], psi[j]
+            s0, s1, s2, s3 = s0 + w * f[0], s1 + w * f[1], s2 + w * f[2], s3 + w * f[3]
+            s4, s5, s6, s7 = s4 + w * f[4], s5 + w * f[5], s6 + w * f[6], s7 + w * f[7]
+        p = products[h * len(_FEATURES) :]
+        p[0], p[1], p[2], p[3], p[4], p[5], p[6], p[7] = s0, s1, s2, s3, s4, s5, s6, s7
+    for i in range(len(pairs)):
+        phi[i] = products[pairs[i]]
+    for j in range(len(instruments)):
+        for k in range(len(_FEATURES)):
+            psi[j, k] = 0.0
+
+
+@inlined
+def _widen(phi: Floats, least: Floats, most: Floats, first: bool) -> None:
+    for i in range(len(phi)):
+        value, below, above = phi[i], least[i], most[i]
+        least[i] = value if first | (value < below) else below
+        most[i] = value if first | (value > above) else above
+
+
+@inlined
+def _accumulate(least: Floats, most: Floats, weight: float, low: Floats, high: Floats) -> None:
+    for i in range(len(low)):
+        low[i] += weight * least[i]
+        high[i] += weight * most[i]

@@ -13,7 +13,7 @@ from entrygame._inference.outward import Endpoint, Quantity
 from entrygame._inference.region import Region
 from entrygame._inference.subsampling import draw_subsamples
 from entrygame._model.parameters import ParameterValues
-from entrygame._parallel import serial_algebra
+from entrygame._parallel.resources import serial_algebra
 from entrygame._problem.engine import Engine, Metric
 from entrygame._problem.quantities import parameter_quantities, statistic_quantities
 

@@ -12,7 +12,6 @@ from entrygame._counterfactual.transitions import Transitions, structure_label
 from entrygame._data.cells import label
 from entrygame._data.markets import Panel
 from entrygame._errors import EntrygameError, require_choice
-from entrygame._model.economy import Draws
 from entrygame._problem.engine import Engine
 from entrygame._progress import track
 
@@ -59,7 +58,7 @@ class MergerEffects:
 def merged_economy(engine: Engine, merger: Merger) -> MergedEconomy:
     if not isinstance(merger, Merger):
         raise EntrygameError(f"Expected a Merger, not {type(merger).__name__}.")
-    fresh = Draws(engine.economy, engine.stream("merged firm"), engine.draws.count)
+    fresh = engine.new_draws("merged firm", engine.draw_count)
     return MergedEconomy(engine.economy, merger, engine.draws, fresh)
 
 

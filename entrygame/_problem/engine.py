@@ -1,6 +1,6 @@
 """One model on one panel, with its draws and workers: what every stage computes with."""
 
-from collections.abc import Callable
+import hashlib
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -8,13 +8,19 @@ import numpy as np
 
 from entrygame._arrays import Floats
 from entrygame._errors import EntrygameError
+from entrygame._exogenous.gmm import estimate_gmm
+from entrygame._exogenous.result import PointEstimate
 from entrygame._inference.criterion import Criterion, Space, contribution_variances, weights_from
 from entrygame._model.coordinates import Coordinates
 from entrygame._model.draws import Stream
 from entrygame._model.economy import Draws, Economy
 from entrygame._moments.contributions import FAMILIES, Moments, contributions, model_covariance
-from entrygame._parallel import Workers
+from entrygame._parallel.resources import available_memory, serial_algebra
+from entrygame._parallel.workers import Task, Workers
 from entrygame._problem.starts import start_from, starting_pair
+
+BASE_MEMORY = 550e6  # the interpreter, the libraries and the compiler
+SHARES_OF_MEMORY = 4  # of the rest: three sets of draws at most, and one for everything else
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,23 +41,39 @@ class Noise:
 
 class Engine:
     def __init__(
-        self, economy: Economy, family: str, draws: int, seed: int, workers: Workers
+        self, economy: Economy, family: str, draws: int, seed: int, threads: int | None
     ) -> None:
         self.economy = economy
         self.layout = economy.layout
         self.family = family
         self.seed = seed
-        self.workers = workers
-        self.draws = Draws(economy, self.stream("simulation"), draws)
+        self.draw_count = draws
+        self.workers = Workers(np.diff(economy.panel.starts) * 1.0, threads, self._fingerprint)
         self._first_metrics: dict[str, Metric] = {}
+
+    def _fingerprint(self) -> bytes:
+        economy = self.economy
+        settings = repr((economy.model, self.family, self.draw_count, self.seed))
+        return hashlib.sha256((settings + economy.panel.digest).encode()).digest()
+
+    @cached_property
+    def room(self) -> float:
+        """Bytes for each set of draws."""
+        spare = available_memory() / self.workers.team.on_this_node - BASE_MEMORY
+        return max(spare, 0.0) / SHARES_OF_MEMORY
+
+    @cached_property
+    def draws(self) -> Draws:
+        return self.new_draws("simulation", self.draw_count)
+
+    def new_draws(self, purpose: str, count: int) -> Draws:
+        return Draws(self.economy, self.stream(purpose), count, self.room)
 
     def stream(self, purpose: str) -> Stream:
         return Stream(self.seed, purpose)
 
     def first_draws(self, count: int) -> Draws:
-        if count >= self.draws.count:
-            return self.draws
-        return Draws(self.economy, self.stream("simulation"), count)
+        return self.draws if count >= self.draw_count else self.new_draws("simulation", count)
 
     @cached_property
     def coordinates(self) -> Coordinates:
@@ -61,8 +83,22 @@ class Engine:
         return Coordinates(self.economy)
 
     @cached_property
+    def gmm(self) -> PointEstimate:
+        with serial_algebra():
+            return estimate_gmm(self.economy)
+
+    @cached_property
+    def pooled_moments(self) -> int:
+        return len(FAMILIES["pooled"](self.economy, np.ones(2)).names)
+
+    @cached_property
     def _pair(self) -> tuple[float, float]:
-        return starting_pair(self.economy, self.coordinates)
+        coordinates = self.coordinates
+        try:
+            price, nesting = self.gmm.parameters[["price", "nesting"]]
+        except EntrygameError:  # entry can identify what GMM's instruments cannot
+            price, nesting = np.nan, 0.3
+        return starting_pair(self.economy, coordinates, price, nesting)
 
     def start(self, number: int) -> Floats:
         """Start 0 comes from GMM, and the others are random."""
@@ -77,9 +113,7 @@ class Engine:
     def moments(self, settings: Floats) -> Moments:
         return FAMILIES[self.family](self.economy, settings)
 
-    def task(
-        self, moments: Moments, vector: Floats, draws: Draws | None = None
-    ) -> Callable[[range], Floats]:
+    def task(self, moments: Moments, vector: Floats, draws: Draws | None = None) -> Task:
         return contributions(self.economy, moments, draws or self.draws, self.layout.unpack(vector))
 
     def criterion(self, metric: Metric, draws: Draws | None = None) -> Criterion:
@@ -88,15 +122,15 @@ class Engine:
             lambda point: self._valid_task(metric, draws, self.coordinates.vector(point)),
             metric.weights,
             self.workers,
+            (draws or self.draws).count,
         )
 
     def criterion_in_units(self, metric: Metric) -> Criterion:
         """n Q as a function of all parameters in the user's units, also beyond the search's box."""
-        return Criterion(partial(self._valid_task, metric, None), metric.weights, self.workers)
+        task = partial(self._valid_task, metric, None)
+        return Criterion(task, metric.weights, self.workers, self.draw_count)
 
-    def _valid_task(
-        self, metric: Metric, draws: Draws | None, vector: Floats
-    ) -> Callable[[range], Floats] | None:
+    def _valid_task(self, metric: Metric, draws: Draws | None, vector: Floats) -> Task | None:
         valid = self.layout.has_valid_covariance(vector)
         return self.task(metric.moments, vector, draws) if valid else None
 
@@ -105,8 +139,7 @@ class Engine:
         if family not in self._first_metrics:
             vector = self.coordinates.vector(self.start(0))
             moments = self._tuned(family, vector)
-            variances = contribution_variances(self.task(moments, vector), self.workers)
-            self._first_metrics[family] = Metric(moments, 1 / variances)
+            self._first_metrics[family] = Metric(moments, 1 / self._variances(moments, vector))
         return self._first_metrics[family]
 
     def final_metric(self, vector: Floats) -> tuple[Metric, Noise]:
@@ -118,13 +151,17 @@ class Engine:
         )
         covariance *= 1 + 1 / self.draws.count
         # A moment that the model holds nearly constant, and the data do not, must not take over.
-        floor = 0.1 * contribution_variances(self.task(moments, vector), self.workers)
+        floor = 0.1 * self._variances(moments, vector)
         variances = np.maximum(np.diag(covariance), floor)
         np.fill_diagonal(covariance, variances)
         weights, degrees = weights_from(covariance, moments.full_weights)
         return Metric(moments, weights), Noise(np.sqrt(variances / self.workers.markets), degrees)
 
+    def _variances(self, moments: Moments, vector: Floats) -> Floats:
+        task = self.task(moments, vector)
+        return contribution_variances(task, self.workers, self.draw_count, len(moments.names))
+
     def _tuned(self, family: str, vector: Floats) -> Moments:
-        kind, draws = FAMILIES[family], Draws(self.economy, self.stream("tuning"), 10)
+        kind, draws = FAMILIES[family], self.new_draws("tuning", 10)
         settings = kind.tune(self.economy, self.layout.unpack(vector), draws, self.workers)
         return kind(self.economy, settings)

@@ -12,8 +12,7 @@ from entrygame._exogenous.linear import Linear
 from entrygame._inference.cutoff import Settings
 from entrygame._inference.specification import SpecificationTest, specification_test
 from entrygame._moments.contributions import equilibrium_shares
-from entrygame._moments.pooled import PooledMoments
-from entrygame._parallel import serial_algebra
+from entrygame._parallel.resources import serial_algebra
 from entrygame._problem.confidence_set import ConfidenceSet, build_confidence_set
 from entrygame._problem.engine import Engine, Metric
 from entrygame._problem.multistart import search
@@ -112,7 +111,7 @@ def build_estimate(engine: Engine, starts: int, method: str) -> Estimate:
             f"{none:.3%} of the simulated games have no pure equilibrium. In those, every "
             "structure that survives iterated dominance counts as possible."
         )
-    independent = engine.economy.clusters.max() + 1
+    independent = engine.economy.independent_markets
     if independent < _FEWEST_MARKETS_PER_MOMENT * found.noise.degrees:
         notes.append(
             f"{independent:,} independent markets are few for {len(test.moments)} moments. "
@@ -143,8 +142,8 @@ def require_estimable(engine: Engine) -> None:
     for equation in range(2):
         linear = Linear.holding(engine.economy, equation, engine.layout.fixed)
         linear.require_estimable(panel.table.source)
-    moments = len(PooledMoments(engine.economy, np.ones(2)).names)
-    independent = engine.economy.clusters.max() + 1
+    moments = engine.pooled_moments
+    independent = engine.economy.independent_markets
     if not len(engine.layout.free) < moments < independent:
         raise EntrygameError(
             f"{panel.table.source} gives {moments} moments from {independent} independent markets, "

@@ -1,17 +1,17 @@
 """A model together with its data."""
 
+import copy
 from collections.abc import Iterable, Mapping
 
 from entrygame._counterfactual.merger import Merger
 from entrygame._data.markets import Markets
 from entrygame._errors import EntrygameError, announce, require_choice, require_integer
-from entrygame._exogenous.gmm import estimate_gmm
 from entrygame._exogenous.result import PointEstimate
 from entrygame._model.economy import Economy
 from entrygame._model.parameters import ParameterValues
 from entrygame._model.specification import Model
 from entrygame._moments.contributions import FAMILIES
-from entrygame._parallel import Threads, serial_algebra
+from entrygame._parallel.resources import serial_algebra
 from entrygame._problem.confidence_set import ConfidenceSet
 from entrygame._problem.effects import MergerEffects, build_effects, mark_subsets, merged_economy
 from entrygame._problem.engine import Engine
@@ -23,7 +23,8 @@ class Problem:
     """A model on a set of markets, with ``draws`` simulated games in each.
 
     Results depend on ``seed``, but not on the order of the data's rows or on ``threads``,
-    which by default is every core that the process may use.
+    which by default is every core that the process may use. Under mpiexec or srun the ranks
+    share the markets, with one thread each by default, and all get the same results.
     """
 
     def __init__(
@@ -48,7 +49,7 @@ class Problem:
         self._markets = markets
         economy = Economy(model, markets._panel)
         economy.refuse_collinear_regressors()
-        self._engine = Engine(economy, moments, draws, seed, Threads(len(markets), threads))
+        self._engine = Engine(economy, moments, draws, seed, threads)
 
     @property
     def model(self) -> Model:
@@ -60,8 +61,7 @@ class Problem:
 
     def gmm(self) -> PointEstimate:
         """Demand and supply as if entry were exogenous, with errors clustered by market."""
-        with serial_algebra():
-            result = estimate_gmm(self._engine.economy)
+        result = copy.deepcopy(self._engine.gmm)  # the user may change its Series
         announce(result.warnings)
         return result
 
@@ -115,6 +115,6 @@ class Problem:
     def __repr__(self) -> str:
         engine = self._engine
         return (
-            f"<Problem: {len(self.markets):,} markets, {engine.draws.count} draws, "
+            f"<Problem: {len(self.markets):,} markets, {engine.draw_count} draws, "
             f"{len(engine.layout.free)} free parameters, {engine.family} moments>"
         )

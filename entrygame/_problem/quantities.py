@@ -10,6 +10,7 @@ from entrygame._arrays import Floats
 from entrygame._inference.criterion import Space
 from entrygame._inference.outward import Quantity, Target
 from entrygame._model.entrants import fixed_cost_bounds
+from entrygame._parallel.journal import remembered
 from entrygame._problem.engine import Engine
 
 _GAMES = 60_000  # for statistics that need prices, which cost far more than equilibria
@@ -53,8 +54,11 @@ def statistic_quantities(engine: Engine, space: Space, centre: Floats) -> dict[s
 
     @cache
     def simulated(key: bytes) -> Floats:
-        parameters = engine.layout.unpack(coordinates.vector(np.frombuffer(key)))
-        return fixed_cost_bounds(economy, draws, parameters, engine.workers)
+        def answer(_: range) -> list[Floats]:
+            parameters = engine.layout.unpack(coordinates.vector(np.frombuffer(key)))
+            return [fixed_cost_bounds(economy, draws, parameters, engine.workers)]
+
+        return next(remembered([np.frombuffer(key)], answer, 1))
 
     @cache
     def slopes() -> Floats:

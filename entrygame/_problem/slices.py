@@ -5,9 +5,9 @@ import pandas as pd
 
 from entrygame._arrays import Floats
 from entrygame._inference.criterion import Space
+from entrygame._inference.lockstep import together
 from entrygame._inference.outward import edge_along
 from entrygame._problem.engine import Engine, Metric
-from entrygame._progress import track
 
 
 def criterion_slices(
@@ -27,15 +27,17 @@ def criterion_slices(
     centre = criterion(vector)
     level = centre.value + max(100.0, 0.1 * centre.value)
 
-    rows = []
-    for name in track("Slices", layout.free):
-        k = layout.index[name]
-        step: Floats = 0.05 * space.frame[k]
-        ends = [
-            edge_along(criterion, space, centre, sign * step, level, 100.0, 0.2)[1].point[k]
-            for sign in (-1, 1)
-        ]
-        for value in np.unique([*np.linspace(ends[0], ends[1], points - 1), vector[k]]):
-            moved = np.where(np.arange(len(vector)) == k, value, vector)
-            rows.append((name, value, criterion(moved).value))
+    steps: list[Floats] = [sign * 0.05 * space.frame[k] for k in free for sign in (-1, 1)]
+    searches = [edge_along(space, centre, step, level, 100.0, 0.2) for step in steps]
+    ends = [edge.point for _, edge in together(criterion, searches)]
+    cells = [
+        (k, value)
+        for k, first, last in zip(free, ends[::2], ends[1::2], strict=True)
+        for value in np.unique([*np.linspace(first[k], last[k], points - 1), vector[k]])
+    ]
+    moved = [np.where(np.arange(len(vector)) == k, value, vector) for k, value in cells]
+    rows = [
+        (layout.names[k], value, evaluation.value)
+        for (k, value), evaluation in zip(cells, criterion.many(moved, step="Slices"), strict=True)
+    ]
     return pd.DataFrame(rows, columns=["parameter", "value", "criterion"])

@@ -4,18 +4,16 @@ import numpy as np
 
 from entrygame._arrays import Floats
 from entrygame._errors import EntrygameError
-from entrygame._exogenous.gmm import estimate_gmm, log_costs
+from entrygame._exogenous.gmm import log_costs
 from entrygame._exogenous.linear import Linear
 from entrygame._model.coordinates import Coordinates
 from entrygame._model.economy import Economy
 
 
-def starting_pair(economy: Economy, coordinates: Coordinates) -> tuple[float, float]:
+def starting_pair(
+    economy: Economy, coordinates: Coordinates, price: float, nesting: float
+) -> tuple[float, float]:
     """GMM's price and nesting, moved to where they make economic sense."""
-    try:
-        price, nesting = estimate_gmm(economy).parameters[["price", "nesting"]]
-    except EntrygameError:  # entry can identify what GMM's instruments cannot
-        price, nesting = np.nan, 0.3
     nesting = float(np.clip(nesting, 0.1, 0.8))
     # The price coefficients at which the median markup would be 10% and 60% of price.
     whole = np.nanmedian(economy.markups(-1.0, nesting) / economy.panel.price)

@@ -1,8 +1,9 @@
-"""Each stage's result to files and back. docs/run-directory.md describes the files."""
+"""Each stage's result to files and back. docs/studies.md describes the files."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from entrygame._data.markets import Markets, Panel
@@ -21,7 +22,25 @@ from entrygame._study.storage import Folder
 
 Notes = tuple[str, ...]
 
-_SURFACE = ("origin", "axes", "constant", "linear", "quadratic")
+FILES = {
+    "gmm": ["gmm.csv", "gmm.parquet"],
+    "estimate": [
+        "estimate.json",
+        "starts.parquet",
+        "history.parquet",
+        "moments.parquet",
+        "weights.npz",
+    ],
+    "confidence_set": [
+        "region.npz",
+        "intervals.csv",
+        "intervals.parquet",
+        "statistics.csv",
+        "statistics.parquet",
+    ],
+    "merger": ["transitions.csv", "transitions.parquet"],
+    "report": ["report.html"],
+}
 
 
 def _write_twice(folder: Folder, name: str, table: pd.DataFrame) -> None:
@@ -93,14 +112,21 @@ def read_estimate(folder: Folder, plan: Plan, notes: Notes) -> Estimate:
 
 def write_confidence_set(folder: Folder, confidence_set: ConfidenceSet) -> None:
     region = confidence_set._region
+    surface, size = region.surface, len(region.centre)
+    quadratic = np.zeros((*surface.constant.shape, size, size))
+    quadratic[:, :, *np.triu_indices(size)] = np.moveaxis(surface.curvature, 0, 2) / 2
     folder.write_arrays(
         "region.npz",
         minimum=region.minimum,
         cutoff=region.cutoff,
         centre=region.centre,
         extremes=region.extremes,
-        frame=region.surface.space.frame,
-        **{name: getattr(region.surface, name) for name in _SURFACE},
+        frame=surface.space.frame,
+        origin=surface.origin,
+        axes=surface.axes,
+        constant=surface.constant,
+        linear=np.moveaxis(surface.linear, 0, 2),
+        quadratic=quadratic + quadratic.swapaxes(2, 3),
     )
     _write_twice(folder, "intervals", confidence_set.intervals())
     _write_twice(folder, "statistics", confidence_set.statistics())
@@ -111,10 +137,13 @@ def read_confidence_set(
 ) -> ConfidenceSet:
     engine, metric = estimate._engine, estimate._metric
     saved = folder.read_arrays("region.npz")
+    first, second = np.triu_indices(len(saved["centre"]))
+    curvature = saved["quadratic"][:, :, first, second] * np.where(first == second, 1, 2)
     surface = Surface(
         replace(engine.space(saved["centre"]), frame=saved["frame"]),
         engine.workers.markets * metric.weights,
-        *(saved[name] for name in _SURFACE),
+        *(saved[name] for name in ("origin", "axes", "constant")),
+        *(np.moveaxis(terms, 2, 0).copy() for terms in (saved["linear"], curvature)),
     )
     region = Region(
         float(saved["minimum"]), float(saved["cutoff"]), saved["centre"], saved["extremes"], surface

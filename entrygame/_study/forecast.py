@@ -3,40 +3,69 @@
 import time
 from dataclasses import dataclass
 
-from entrygame._parallel import serial_algebra
+from entrygame._moments.grid import MOST_MOMENTS
+from entrygame._parallel.resources import available_memory, serial_algebra
+from entrygame._problem.engine import BASE_MEMORY
 from entrygame._study.plan import Plan
-
-_BASE_MEMORY = 550e6  # the interpreter, the libraries and the compiler
 
 
 @dataclass(frozen=True)
 class Forecast:
     evaluation_seconds: float
     seconds: float
-    memory_bytes: float
 
 
 def forecast(plan: Plan) -> Forecast:
     """Time an evaluation at the first start, and multiply by typical counts of evaluations."""
     study, engine = plan.study, plan.problem._engine
     draws, free = study.estimation.draws, len(engine.layout.free)
-    sample = engine.first_draws(20)
+    sample = engine.first_draws(100)
     with serial_algebra():
-        moments = engine.first_metric(engine.family).moments
-        task = engine.task(moments, engine.coordinates.vector(engine.start(0)), sample)
-        times = []
-        for _ in range(3):  # the first also compiles and makes the draws
+        criterion, times = engine.criterion(engine.first_metric(engine.family), sample), []
+        start = engine.start(0)
+        for _ in range(3):  # the first also makes the draws
             began = time.perf_counter()
-            engine.workers.sum(lambda block: task(block).sum(axis=0))
+            criterion(start)
             times.append(time.perf_counter() - began)
     evaluation = min(times) * draws / sample.count
 
-    probes = free**2 + 12 * free
-    search = study.estimation.starts * 2 * free * (5 + 15 * sample.count / draws)
+    search = study.estimation.starts * 2 * free * (5 + 15 * min(20 / draws, 1))
     members = study.merger.parameter_draws if study.merger else 0
-    evaluations = search + probes + 45 * free + members * (3 + 2 * len(plan.mergers))
+    evaluations = search + _probes(free) + 45 * free + members * (5 + 2 * len(plan.mergers))
+    return Forecast(evaluation, evaluation * evaluations)
 
-    shocks = 8 * len(engine.economy.panel.frame) * (3 + study.model.market_shock)
-    copies = draws * (1 + ("new_unobservables" in plan.mergers)) + sample.count
-    surfaces = 16 * len(moments.names) * study.inference.subsamples * (probes + free)
-    return Forecast(evaluation, evaluation * evaluations, _BASE_MEMORY + shocks * copies + surfaces)
+
+def memory_needed(plan: Plan, ranks: int) -> tuple[float, float]:
+    """Bytes on each rank: for one set of draws, and for everything but the draws."""
+    study, engine = plan.study, plan.problem._engine
+    panel, free = engine.economy.panel, len(engine.layout.free)
+    draws = engine.economy.bytes_per_draw(range(panel.markets)) * engine.draw_count / ranks
+    moments = engine.pooled_moments if engine.family == "pooled" else MOST_MOMENTS
+    subsamples = study.inference.subsamples * (16 * moments * (_probes(free) + free))
+    table = 24 * panel.frame.size + 8 * (study.inference.subsamples + 3 * moments) * panel.markets
+    return draws, BASE_MEMORY + subsamples + table
+
+
+def memory_note(plan: Plan) -> str:
+    engine = plan.problem._engine
+    team = engine.workers.team
+    draws, rest = memory_needed(plan, team.size)
+    total = rest + min(draws, engine.room) * draw_sets(plan)
+    note = f"Expect about {total / 1e9:.1f} GB of memory" + " on each rank" * (team.size > 1) + "."
+    if draws > engine.room:
+        note += (
+            f" The draws would take {draws / 1e9:.2f} GB, and {1 - engine.room / draws:.0%} "
+            "of them do not fit. Those are made again when needed, which changes no result."
+        )
+    if total > (limit := available_memory() / team.on_this_node):
+        note += f" Only {limit / 1e9:.1f} GB are available, so the run may be killed."
+    return note
+
+
+def draw_sets(plan: Plan) -> float:
+    """The search keeps a few draws apart, and one scenario has fresh ones."""
+    return 1.2 + ("new_unobservables" in plan.mergers)
+
+
+def _probes(free: int) -> int:
+    return free**2 + 12 * free

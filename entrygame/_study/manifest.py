@@ -1,6 +1,5 @@
 """A run directory's record of what it holds and what produced it."""
 
-import hashlib
 import math
 import platform
 from dataclasses import dataclass
@@ -10,12 +9,20 @@ from typing import Any
 from entrygame import __version__
 from entrygame._data.markets import Markets
 from entrygame._errors import EntrygameError
-from entrygame._study.schema import Study, changed_keys, validate_study
+from entrygame._study.schema import STAGES, Study, changed_keys, validate_study
 from entrygame._study.storage import Folder
 
 FORMAT_VERSION = 1
 FILE = "manifest.json"
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "formulaic")
+# The part of the study that each stage is the first to use.
+_SECTIONS = {
+    "gmm": ["model"],
+    "estimate": ["seed", "estimation"],
+    "confidence_set": ["inference"],
+    "merger": ["merger"],
+    "report": [],
+}
 
 
 @dataclass
@@ -30,10 +37,7 @@ class Manifest:
 
     @classmethod
     def new(cls, study: Study, markets: Markets) -> "Manifest":
-        # Of the checked table, so that row order and file format do not count as changes.
-        text = markets.to_frame().to_csv(index=False, lineterminator="\n")
-        digest = hashlib.sha256(text.encode()).hexdigest()
-        return cls(study, digest, list(markets._panel.firms), [], {})
+        return cls(study, markets._panel.digest, list(markets._panel.firms), [], {})
 
     @classmethod
     def read(cls, folder: Folder) -> "Manifest":
@@ -70,12 +74,14 @@ class Manifest:
         }
         folder.write_json(FILE, content)
 
-    def differences(self, other: "Manifest") -> list[str]:
-        """The study keys that differ, and "the data" if they do. The data's path may change."""
-        keys = changed_keys(self.study.model_dump(), other.study.model_dump())
-        return [k for k in keys if k != "data.path"] + ["the data"] * (
-            self.data_hash != other.data_hash
-        )
+    def inputs(self, stage: str) -> dict[str, Any]:
+        """All that a stage's results depend on. The data's path is not part of it."""
+        study = study_as_json(self.study)
+        sections = (name for each in STAGES[: STAGES.index(stage) + 1] for name in _SECTIONS[each])
+        return {"the data": self.data_hash} | {name: study[name] for name in sections}
+
+    def differences(self, other: "Manifest", stage: str) -> list[str]:
+        return changed_keys(self.inputs(stage), other.inputs(stage))
 
 
 def study_as_json(study: Study) -> dict[str, Any]:

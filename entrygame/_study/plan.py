@@ -9,10 +9,8 @@ from entrygame._data.cells import label
 from entrygame._data.markets import Markets
 from entrygame._data.reader import read_markets
 from entrygame._errors import EntrygameError, require_choice
-from entrygame._exogenous.gmm import estimate_gmm
 from entrygame._inference.cutoff import Settings
 from entrygame._model.specification import Model
-from entrygame._parallel import serial_algebra
 from entrygame._problem.effects import mark_subsets, merged_economy
 from entrygame._problem.estimate import require_estimable
 from entrygame._problem.multistart import SEARCHES
@@ -50,13 +48,13 @@ def checked_plan(study: Study, source: str, threads: int | None = None) -> Plan:
         Settings.checked(**study.inference.model_dump())
         require_choice("search", study.estimation.search, SEARCHES)
         require_estimable(plan.problem._engine)
-        with serial_algebra():
-            estimate_gmm(plan.problem._engine.economy)
+        _ = plan.problem._engine.gmm
         mark_subsets(markets._panel, plan.subsets)
         for merger in plan.mergers.values():
             merged_economy(plan.problem._engine, merger)
     except EntrygameError as error:
-        raise EntrygameError(f"{source}: {error}") from None
+        error.args = (f"{source}: {error}",)  # the same error, which the ranks may have shared
+        raise
     return plan
 
 

@@ -1,23 +1,23 @@
 """Running a study's stages into a directory, skipping those already there."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 from entrygame._errors import EntrygameError, EntrygameWarning, require_choice
-from entrygame._parallel import require_single_copy
+from entrygame._parallel.team import current_team
+from entrygame._progress import begin, say
 from entrygame._report.summary import Summary
 from entrygame._study import codec
-from entrygame._study.manifest import FILE, Manifest
+from entrygame._study.checkpoints import checkpointed, discard_checkpoints
+from entrygame._study.claim import claim, plan_changes
+from entrygame._study.forecast import memory_note
+from entrygame._study.manifest import Manifest
+from entrygame._study.occupancy import occupying
 from entrygame._study.plan import Plan
 from entrygame._study.results import Run, read_run
 from entrygame._study.schema import STAGES
 from entrygame._study.storage import Folder
-
-_OUTPUTS = (
-    "markets.parquet gmm.* estimate.json starts.parquet history.parquet moments.parquet "
-    "weights.npz region.npz intervals.* statistics.* transitions.* report.html"
-)
 
 
 def run_study(
@@ -25,13 +25,13 @@ def run_study(
     out: Path,
     until: str = STAGES[-1],
     truth: Mapping[str, float] | None = None,
-    say: Callable[[str], None] = lambda text: None,
+    overwrite: bool = False,
 ) -> Summary:
     """Every stage starts from the files of the earlier ones, so resuming changes no digit."""
     require_choice("stage", until, STAGES)
-    require_single_copy()
-    folder = Folder(out)
-    manifest = _claim(folder, plan)
+    folder, workers = Folder(out, current_team()), plan.problem._engine.workers
+    if workers.team.size != folder.team.size:
+        raise EntrygameError("The MPI ranks read different studies or data. Use shared files.")
 
     def summary(run: Run) -> Summary:
         return Summary(
@@ -44,40 +44,33 @@ def run_study(
             truth,
         )
 
-    for stage in STAGES[: STAGES.index(until) + 1]:
-        if stage in manifest.finished:
-            say(f"Stage {stage}: already finished")
-            continue
-        say(f"Stage {stage}")
+    def compute(stage: str, manifest: Manifest) -> None:
         run = read_run(folder, manifest, plan)
         if stage == "report":
             folder.write("report.html", summary(run).html().encode())
-        else:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", EntrygameWarning)  # the summary shows them
-                manifest.warnings[stage] = list(_COMPUTE[stage](folder, plan, run))
-        manifest.finished.append(stage)
-        manifest.write(folder)
-    return summary(read_run(folder, manifest, plan))
+            return
+        with warnings.catch_warnings(), checkpointed(folder, stage, manifest.inputs(stage)):
+            warnings.simplefilter("ignore", EntrygameWarning)  # the summary shows them
+            manifest.warnings[stage] = list(_COMPUTE[stage](folder, plan, run))
 
-
-def _claim(folder: Folder, plan: Plan) -> Manifest:
-    """The directory's manifest if it holds this same study, or a new one if it holds none."""
-    manifest = Manifest.new(plan.study, plan.problem.markets)
-    if folder.has(FILE):
-        saved = Manifest.read(folder)
-        if saved.finished and (changes := saved.differences(manifest)):
-            raise EntrygameError(
-                f"{folder.path} holds results that differ from this study in "
-                f"{', '.join(changes)}. Choose another --out, or delete that directory."
-            )
-        if saved.finished:
-            return saved
-    else:
-        folder.refuse_existing(_OUTPUTS)
-    manifest.write(folder)
-    codec.write_markets(folder, plan.problem.markets)
-    return manifest
+    stages = STAGES[: STAGES.index(until) + 1]
+    manifest, changes = plan_changes(folder, plan, overwrite)
+    if not changes and set(stages) <= set(manifest.finished):
+        say("Every stage is already finished")
+        return summary(read_run(folder, manifest, plan))
+    with occupying(folder):
+        manifest = claim(folder, plan, overwrite)
+        say(f"Ranks: {workers.team.size}. Threads on each: {workers.threads}. {memory_note(plan)}")
+        for stage in stages:
+            if stage in manifest.finished:
+                say(f"Stage {stage}: already finished")
+            else:
+                begin(stage)
+                compute(stage, manifest)
+                manifest.finished.append(stage)
+                manifest.write(folder)
+            discard_checkpoints(folder, stage)
+        return summary(read_run(folder, manifest, plan))
 
 
 def _gmm(folder: Folder, plan: Plan, run: Run) -> codec.Notes:

@@ -3,7 +3,10 @@
 import io
 import json
 import os
-from collections.abc import Callable, Mapping
+import shutil
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,39 +15,53 @@ import pandas as pd
 
 from entrygame._arrays import Floats
 from entrygame._errors import EntrygameError
+from entrygame._parallel.team import Team
 
 Content = TypeVar("Content")
 
 
 class Folder:
-    def __init__(self, path: Path) -> None:
+    """With a ``team``, all ranks make each call, and the first alone touches the disk. The
+    others then never see a network file system's stale view."""
+
+    def __init__(self, path: Path, team: Team | None = None) -> None:
         self.path = path
+        self.team = team or Team()
+
+    def within(self, name: str) -> "Folder":
+        return Folder(self.path / name, self.team)
 
     def has(self, name: str) -> bool:
-        return (self.path / name).exists()
+        return self._do("read", name, Path.exists)
 
-    def refuse_existing(self, patterns: str) -> None:
-        """Protect someone else's files that match any of these space-separated patterns."""
-        for path in (path for pattern in patterns.split() for path in self.path.glob(pattern)):
+    def names(self, pattern: str) -> list[str]:
+        def matches(path: Path) -> list[str]:
+            return sorted(found.relative_to(path).as_posix() for found in path.glob(pattern))
+
+        return self._do("read", "", matches)
+
+    def refuse_existing(self, *patterns: str) -> None:
+        """Protect someone else's files."""
+        for name in (name for pattern in patterns for name in self.names(pattern)):
             raise EntrygameError(
-                f"{path} is not from this command, which could overwrite it. Choose another --out."
+                f"{self.path / name} is not from this command, which could overwrite it. "
+                "Choose another --out."
             )
 
+    def create(self) -> None:
+        self._do("write", "", lambda path: path.mkdir(parents=True, exist_ok=True))
+
+    def remove(self, *patterns: str) -> None:
+        for name in (name for pattern in patterns for name in self.names(pattern)):
+            self._do("remove", name, _remove)
+
+    def read(self, name: str) -> bytes:
+        if not self.has(name):
+            raise EntrygameError(f"{self.path / name} is missing. Copy the whole run directory.")
+        return self._do("read", name, Path.read_bytes)
+
     def write(self, name: str, content: bytes) -> None:
-        """A reader sees the old file or the new one, never a part."""
-        partial = self.path / f".{name}.{os.getpid()}.partial"
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            try:
-                with partial.open("wb") as file:
-                    file.write(content)
-                    file.flush()
-                    os.fsync(file.fileno())
-                partial.replace(self.path / name)
-            finally:
-                partial.unlink(missing_ok=True)
-        except OSError as error:
-            raise EntrygameError(f"Cannot write {self.path / name}: {error.strerror}.") from None
+        self._do("write", name, lambda path: _replace(path, content))
 
     def write_json(self, name: str, content: Mapping[str, Any]) -> None:
         text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
@@ -63,21 +80,55 @@ class Folder:
         self.write(name, table.map(_as_text).to_csv(index=False, lineterminator="\n").encode())
 
     def read_json(self, name: str) -> dict[str, Any]:
-        return self._read(name, lambda path: dict(json.loads(path.read_bytes())))
+        with self._parsing(name) as file:
+            return dict(json.load(file))
 
     def read_table(self, name: str) -> pd.DataFrame:
-        return self._read(name, pd.read_parquet)
+        with self._parsing(name) as file:
+            return pd.read_parquet(file)
 
     def read_arrays(self, name: str) -> dict[str, Floats]:
-        return self._read(name, lambda path: dict(np.load(io.BytesIO(path.read_bytes()))))
+        with self._parsing(name) as file:
+            return dict(np.load(file))
 
-    def _read(self, name: str, reader: Callable[[Path], Content]) -> Content:
-        if not self.has(name):
-            raise EntrygameError(f"{self.path / name} is missing. Copy the whole run directory.")
+    @contextmanager
+    def _parsing(self, name: str) -> Iterator[io.BytesIO]:
+        file = io.BytesIO(self.read(name))
         try:
-            return reader(self.path / name)
+            yield file
         except Exception as error:  # damaged files raise almost anything
             raise EntrygameError(f"{self.path / name} is damaged: {error}") from None
+
+    def _do(self, verb: str, name: str, action: Callable[[Path], Content]) -> Content:
+        def attempt() -> Content:
+            try:
+                return action(self.path / name)
+            except OSError as error:
+                cause = error.strerror or error
+                raise EntrygameError(f"Cannot {verb} {self.path / name}: {cause}.") from None
+
+        return self.team.lead(attempt)
+
+
+def _replace(path: Path, content: bytes) -> None:
+    """A reader sees the old file or the new one, never a part."""
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
 
 
 def _as_text(cell: Any) -> Any:

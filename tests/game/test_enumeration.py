@@ -1,13 +1,12 @@
 import numpy as np
 
-from entrygame._game.enumeration import enumerate_game
+from entrygame._game.enumeration import enumerate_games
 
 
 def enumerated(loads, capacity):
-    firms = len(capacity)
-    out, stack = np.empty(1 << firms, np.int64), np.empty((firms + 1, 2), np.int64)
-    end, pure = enumerate_game(loads, capacity, 0, (1 << firms) - 1, stack, out, 0)
-    return sorted(out[:end].tolist()), pure
+    everyone = np.array([(1 << len(capacity)) - 1])
+    found = enumerate_games(np.array([0]), everyone, loads, capacity)
+    return sorted(found.structures.tolist()), found.pure[0]
 
 
 def test_matches_brute_force_with_loads_of_either_sign():
@@ -33,3 +32,12 @@ def test_without_a_pure_equilibrium_all_undominated_structures_are_possible():
     loads[[0, 1, 2], [1, 2, 0]] = 1.0  # three firms in a cycle, each kept out by the next
     capacity = np.array([0.5, 0.5, 0.5, 1.0, -1.0])  # one more always enters, and one never
     assert enumerated(loads, capacity) == ([0b01000 + subset for subset in range(8)], False)
+
+
+def test_games_with_very_many_equilibria_outgrow_the_first_buffer():
+    """Any 6 of 12 identical firms, in each of three games."""
+    loads, capacity = np.tile(1 - np.eye(12), (3, 1)), np.full(36, 5.5)
+    found = enumerate_games(np.zeros(3, int), np.full(3, 4095), loads, capacity)
+    assert found.counts.tolist() == [924] * 3
+    assert {structure.bit_count() for structure in found.structures.tolist()} == {6}
+    assert len(set(found.structures[:924])) == 924

@@ -100,7 +100,7 @@ def test_a_poor_minimiser_is_replaced(monkeypatch):
 def test_subsamples_take_whole_clusters():
     clusters = np.random.default_rng(0).permutation(np.arange(200) // 2)
     weights = draw_subsamples(clusters, 30, np.random.default_rng(1))
-    np.testing.assert_allclose(weights.sum(axis=1), 1)
+    assert set(weights.ravel()) == {0, 1}
     for row in weights:
         assert sorted(set(np.bincount(clusters[row > 0]))) == [0, 2]
         assert (row > 0).sum() == 50

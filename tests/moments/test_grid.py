@@ -20,7 +20,7 @@ def test_contributions_match_a_plain_computation():
     cells, indices = market_cells(economy), economy.indices(truth)
     shocks = engine.draws[range(600)].scaled(truth).firm
     residuals = economy.residuals(truth, indices)
-    got = np.concatenate(list(engine.workers.map(engine.task(moments, vector))))
+    got = np.concatenate(engine.workers.map(engine.task(moments, vector), 1))
 
     def phi(m, rows, inside, pair):
         named = sum(1 << "ABCD".index(firm) for firm in np.array(panel.firm_labels[rows])[inside])

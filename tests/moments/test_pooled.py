@@ -9,7 +9,7 @@ from entrygame._problem.designs import DESIGNS
 
 def per_market(engine, parameters, scales):
     task = engine.task(engine.moments(scales), engine.layout.vector(parameters))
-    return np.concatenate(list(engine.workers.map(task)))
+    return np.concatenate(engine.workers.map(task, engine.draws.count))
 
 
 def true_scales(design):

@@ -23,7 +23,7 @@ def routes(markets):
 
 def test_markets_of_a_group_share_their_shock():
     engine = eg.Problem(MODEL, routes(300), draws=200)._engine
-    blocks = [engine.draws[block].group for block in engine.workers.blocks]
+    blocks = [engine.draws[block].group for block in (range(300), range(300, len(engine.economy.clusters)))]
     shocks = np.concatenate(blocks)[engine.economy.panel.starts[:-1]]
     np.testing.assert_array_equal(shocks[:150], shocks[150:])
     assert abs(np.mean(shocks[1:] * shocks[:-1])) < 0.03
@@ -35,7 +35,7 @@ def test_the_covariance_includes_the_dependence_within_groups():
     modelled = model_covariance(
         engine.economy, moments, engine.layout.unpack(vector), engine.stream("w"), engine.workers
     )
-    entry = np.concatenate(list(engine.workers.map(engine.task(moments, vector))))[:, :, 0].mean(1)
+    entry = np.concatenate(engine.workers.map(engine.task(moments, vector), 1))[:, :, 0].mean(1)
     by_group = (entry[:5000] + entry[5000:]).var() / 2
     assert by_group > 1.4 * entry.var()
     assert modelled[0, 0] * (1 + 1 / 5) == pytest.approx(by_group, rel=0.1)

@@ -1,0 +1,143 @@
+"""A study's batch script from a user's values, and handing it to sbatch."""
+
+import math
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import metadata, util
+from pathlib import Path
+
+from entrygame._cluster.script import WARNING_SECONDS, Job
+from entrygame._errors import EntrygameError, require_choice
+from entrygame._problem.engine import SHARES_OF_MEMORY
+from entrygame._study.claim import plan_changes
+from entrygame._study.forecast import memory_needed
+from entrygame._study.plan import Plan, checked_plan
+from entrygame._study.schema import STAGES, read_study
+from entrygame._study.storage import Folder
+
+_FILE = "job.sbatch"
+_SIGNATURE = "Written by `entrygame submit`."
+_NAMES = r"[\w.+@-]+(,[\w.+@-]+)*"
+# SLURM's forms: minutes[:seconds], hours:minutes:seconds and days-hours[:minutes[:seconds]].
+_TIMES = {
+    r"(\d+)(?::(\d+))?": (60, 1),
+    r"(\d+):(\d+):(\d+)": (3600, 60, 1),
+    r"(\d+)-(\d+)(?::(\d+))?(?::(\d+))?": (86400, 3600, 60, 1),
+}
+
+
+@dataclass(frozen=True)
+class Work:
+    """The arguments of ``entrygame run``."""
+
+    study: Path
+    out: Path
+    data: Path | None
+    overrides: Sequence[str]
+    until: str
+    overwrite: bool
+
+    def checked(self) -> Plan:
+        """Refuse now what the job would refuse after hours in the queue."""
+        require_choice("stage", self.until, STAGES)
+        plan = checked_plan(read_study(self.study, self.overrides, self.data), str(self.study))
+        plan_changes(Folder(self.out), plan, self.overwrite)
+        return plan
+
+    def arguments(self) -> list[str]:
+        return [
+            *("run", str(self.study.absolute()), f"--out={self.out.absolute()}"),
+            *([f"--data={self.data.absolute()}"] if self.data else []),
+            *(f"--set={override}" for override in self.overrides),
+            f"--until={self.until}",
+            *(["--overwrite"] if self.overwrite else []),
+        ]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a job asks of the cluster. ``tasks`` is over all nodes."""
+
+    nodes: int
+    tasks: int
+    threads: int
+    time: str
+    memory: str | None
+    partition: str | None
+    account: str | None
+    setup: Sequence[str]
+    launcher: str | None
+
+    def job(self, work: Work) -> Job:
+        """Only the set-up lines are read as shell code."""
+        if self.tasks < self.nodes:
+            raise EntrygameError(f"--tasks is the total, and cannot be below --nodes {self.nodes}.")
+        if self.tasks > 1 and not self.setup and util.find_spec("mpi4py") is None:
+            raise EntrygameError("Several tasks need mpi4py. Install it, or use --threads.")
+        if _seconds(self.time) < 3 * WARNING_SECONDS:
+            raise EntrygameError(
+                f"--time {self.time} is too short: SLURM may send its warning "
+                f"{2 * WARNING_SECONDS} seconds before the end. A plain number means minutes."
+            )
+        plan = work.checked()
+        memory = _require_form("memory", self.memory or self._memory(plan), r"\d+[KMGT]?", "16G")
+        directives: dict[str, object] = {"nodes": self.nodes, "ntasks": self.tasks}
+        directives |= {"cpus-per-task": self.threads, "mem": memory, "time": self.time}
+        for option, name in (("partition", self.partition), ("account", self.account)):
+            if name is not None:
+                directives[option] = _require_form(option, name, _NAMES, "my-name")
+        command = [sys.executable, "-m", "entrygame", *work.arguments()]
+        command.append(f"--threads={self.threads}")
+        setup = [f"cd {shlex.quote(str(Path.cwd()))}", *self.setup]
+        return Job(_SIGNATURE, directives, shlex.join(command), self._launcher(), setup)
+
+    def _memory(self, plan: Plan) -> str:
+        """Enough to keep all draws, as SLURM's default is often too little to start."""
+        draws, rest = memory_needed(plan, self.tasks)
+        each = 1.2 * (rest + SHARES_OF_MEMORY * draws)
+        return f"{math.ceil(math.ceil(self.tasks / self.nodes) * each / 2**30)}G"
+
+    def _launcher(self) -> str:
+        if self.launcher is not None:
+            try:
+                return shlex.join(shlex.split(self.launcher))
+            except ValueError as error:
+                raise EntrygameError(f"--launcher {self.launcher!r}: {error}.") from None
+        if self.tasks == 1:
+            return ""
+        has_wheel = any(metadata.distributions(name="mpich"))
+        return "srun --mpi=pmi2" if has_wheel else "srun"
+
+
+def submit(job: Job, out: Path) -> str:
+    """Returns the job's number. SLURM writes its log into ``out``."""
+    folder = Folder(out)
+    if (sbatch := shutil.which("sbatch")) is None:
+        raise EntrygameError("sbatch is not on the PATH. --dry-run prints the script instead.")
+    if folder.has(_FILE) and _SIGNATURE.encode() not in folder.read(_FILE):
+        folder.refuse_existing(_FILE)
+    folder.write(_FILE, job.script().encode(errors="surrogateescape"))
+    done = subprocess.run([sbatch, "--parsable", _FILE], cwd=out, capture_output=True, text=True)
+    if done.returncode:
+        raise EntrygameError(f"sbatch refused {out / _FILE}: {done.stderr.strip()}")
+    sys.stderr.write(done.stderr)
+    return done.stdout.strip().partition(";")[0]
+
+
+def _require_form(option: str, value: str, pattern: str, example: str) -> str:
+    """#SBATCH lines have no reliable quoting, so their values are held to plain forms."""
+    if not re.fullmatch(pattern, value, re.ASCII):
+        raise EntrygameError(f"--{option} {value!r} is not valid. Write it like {example}.")
+    return value
+
+
+def _seconds(time: str) -> int:
+    for pattern, units in _TIMES.items():
+        if found := re.fullmatch(pattern, time, re.ASCII):
+            return sum(int(n or 0) * unit for n, unit in zip(found.groups(), units, strict=True))
+    raise EntrygameError(f"--time {time!r} is not valid. Write it like 02:00:00 or 1-12.")

@@ -1,0 +1,66 @@
+"""Resuming in mid-calculation, by replaying the results of its costly steps.
+
+The calculations are deterministic, so a second run asks the same questions in the same order.
+It gets the recorded answers until they run out. No algorithm has to save its own state, and
+the record does not depend on the number of ranks.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Protocol
+
+import numpy as np
+
+from entrygame._arrays import Floats
+
+Entry = tuple[Floats, Floats]  # a question and its answer
+
+
+class Journal(Protocol):
+    def peek(self) -> Entry | None:
+        """The next recorded entry."""
+
+    def accept(self) -> None:
+        """Move past that entry."""
+
+    def append(self, entries: Sequence[Entry]) -> None:
+        """Record new entries, in place of any that were not accepted."""
+
+
+_journal: ContextVar[Journal | None] = ContextVar("journal", default=None)
+
+
+@contextmanager
+def recording_to(journal: Journal) -> Iterator[None]:
+    token = _journal.set(journal)
+    try:
+        yield
+    finally:
+        _journal.reset(token)
+
+
+def remembered(
+    questions: Sequence[Floats], answer: Callable[[range], Sequence[Floats]], batch: int
+) -> Iterator[Floats]:
+    """Each question's answer. ``answer`` gets the positions of up to ``batch`` new questions."""
+    journal, done = _journal.get(), 0
+    while journal and done < len(questions) and (entry := journal.peek()):
+        if not _same(entry[0], questions[done]):
+            break
+        journal.accept()
+        done += 1
+        yield entry[1]
+    for first in range(done, len(questions), batch):
+        places = range(first, min(first + batch, len(questions)))
+        answers = answer(places)
+        if journal:
+            journal.append([(questions[k], a) for k, a in zip(places, answers, strict=True)])
+        yield from answers
+
+
+def _same(recorded: Floats, asked: Floats) -> bool:
+    """Up to rounding, which differs when a job is requeued on another kind of processor."""
+    return recorded.shape == asked.shape and bool(
+        (np.abs(recorded - asked) <= 1e-10 * np.abs(asked)).all()
+    )

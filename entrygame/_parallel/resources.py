@@ -1,0 +1,50 @@
+"""The cores and memory that this process may use, which in a job are less than the node has."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+from threadpoolctl import threadpool_limits
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def available_memory() -> float:
+    """Bytes for all of this job's processes on this node, counting what this one holds."""
+    free = psutil.virtual_memory().available + psutil.Process().memory_info().rss
+    return float(min([free, *_slurm_limits(), *_container_limits()]))
+
+
+def _slurm_limits() -> Iterator[int]:
+    def number(name: str) -> int:
+        text = os.environ.get(name, "")
+        return int(text) if text.isdigit() else 0
+
+    per_cpu = number("SLURM_MEM_PER_CPU") * number("SLURM_CPUS_ON_NODE")
+    yield from (2**20 * size for size in (number("SLURM_MEM_PER_NODE"), per_cpu) if size)
+
+
+def _container_limits() -> Iterator[int]:
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            yield int(Path("/sys/fs/cgroup", name).read_text())
+
+
+@contextmanager
+def serial_algebra() -> Iterator[None]:
+    """Keep BLAS on one thread: its own threads fight ours and reorder its sums."""
+    with threadpool_limits(limits=1, user_api="blas"):
+        yield
+
+
+def keep_freed_memory() -> None:
+    """glibc hands memory back to the system, to be faulted in again for the next block, unless
+    it has once seen an allocation this large freed."""
+    np.empty(30 * 2**20, np.uint8)

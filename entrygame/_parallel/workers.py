@@ -1,0 +1,160 @@
+"""Work over markets, shared among ranks and threads without changing a digit.
+
+A market's results never depend on its neighbours. Before they are added they are rounded to
+multiples of 2^-24, so every sum below 2^29 is exact and can be taken in any order.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from entrygame._arrays import Floats
+from entrygame._kernel import kernel
+from entrygame._parallel.journal import remembered
+from entrygame._parallel.resources import available_cores, keep_freed_memory
+from entrygame._parallel.team import Result, Team, current_team
+
+# Gives a row for each market of a block. It may keep data for that block.
+Task = Callable[[range], Floats]
+
+_PER_UNIT = 2.0**24
+_BLOCK_COST = 60_000  # firms times draws: large beside Python's overhead, small enough for a cache
+_BATCH_COST = 60_000_000  # per rank and exchange: a few seconds, so that a signal is soon seen
+_BATCH_NUMBERS = 2_000_000
+
+
+class Workers:
+    """``costs`` has each market's cost per draw. ``fingerprint`` identifies the problem, which
+    ranks share only if they all hold the same."""
+
+    def __init__(
+        self,
+        costs: Floats,
+        threads: int | None = None,
+        fingerprint: Callable[[], bytes] = bytes,
+    ) -> None:
+        self.markets = len(costs)
+        self._cumulative = np.concatenate([[0.0], np.cumsum(costs)])
+        self._threads = threads
+        self._fingerprint = fingerprint
+        self._blocks: dict[int, list[range]] = {}
+        keep_freed_memory()
+
+    @cached_property
+    def team(self) -> Team:
+        """Found at the first simulation, so that one rank alone can load and read results."""
+        return current_team().for_problem(self._fingerprint)
+
+    @cached_property
+    def threads(self) -> int:
+        """Ranks rarely know which cores are theirs, so by default each takes one."""
+        return self._threads or (available_cores() if current_team().size == 1 else 1)
+
+    @cached_property
+    def share(self) -> range:
+        """This rank's markets. With very many ranks, there may be none."""
+        return self._split(range(self.markets), self.team.size)[self.team.rank]
+
+    def blocks(self, draws: int) -> list[range]:
+        if draws not in self._blocks:
+            cost = draws * (self._cumulative[self.share.stop] - self._cumulative[self.share.start])
+            threads = max(1, min(self.threads, int(4 * cost / _BLOCK_COST)))
+            count = threads * int(np.ceil(cost / (_BLOCK_COST * threads)))
+            self._blocks[draws] = [block for block in self._split(self.share, count) if block]
+        return self._blocks[draws]
+
+    def batch(self, draws: int, numbers: int) -> int:
+        """How many parameter vectors go into one exchange, if each has a result of this size."""
+        each = draws * self._cumulative[-1] / self.team.size
+        return max(int(min(_BATCH_COST // each, _BATCH_NUMBERS // numbers)), 1)
+
+    def map(self, task: Callable[[range], Result], draws: int) -> list[Result]:
+        """The task's result for every block of every rank, in order of markets."""
+        parts = self.team.gather(lambda: self.map_own(task, draws), b"map")
+        return [result for part in parts for result in part]
+
+    def map_own(self, task: Callable[[range], Result], draws: int) -> list[Result]:
+        return list(self._in_threads(task, self.blocks(draws)))
+
+    def sum(self, task: Task, draws: int, width: int) -> Floats:
+        """The total over all markets of a task whose rows hold ``width`` numbers."""
+        return np.asarray(self._sums([task], draws, width, None, b"")[0, 0])
+
+    def sums(
+        self,
+        tasks: Sequence[Task],
+        questions: Sequence[Floats],
+        draws: int,
+        width: int,
+        members: Floats | None = None,
+    ) -> Iterator[Floats]:
+        """For each task, (1 + subsets, width) totals: of all markets, then of those that each
+        row of ``members`` marks with a 1. ``questions`` identify the tasks in a journal."""
+
+        def answer(places: range) -> list[Floats]:
+            about = b"".join(questions[k].tobytes() for k in places)
+            return list(self._sums([tasks[k] for k in places], draws, width, members, about))
+
+        numbers = width * (1 if members is None else 1 + len(members))
+        return remembered(questions, answer, self.batch(draws, numbers))
+
+    def spread(self, jobs: Sequence[Callable[[], Floats]]) -> list[Floats]:
+        """Jobs that involve no markets, dealt out among the ranks."""
+        rank, size = self.team.rank, self.team.size
+
+        def answer(places: range) -> list[Floats]:
+            about = f"spread {places}".encode()
+            parts = self.team.gather(lambda: [jobs[k]() for k in places[rank::size]], about)
+            return [parts[k % size][k // size] for k in range(len(places))]
+
+        questions = [np.array([k, len(jobs)], float) for k in range(len(jobs))]
+        return list(remembered(questions, answer, 128 * size))
+
+    def _sums(
+        self, tasks: Sequence[Task], draws: int, width: int, members: Floats | None, about: bytes
+    ) -> Floats:
+        shape = (len(tasks), 1 if members is None else 1 + len(members), width)
+
+        def totals(blocks: Iterator[range]) -> Floats:
+            out = np.zeros(shape)
+            for block in blocks:  # outermost, so that its draws stay in the cache
+                for task, total in zip(tasks, out, strict=True):
+                    rows = task(block).reshape(len(block), width)
+                    _round_and_add(rows, total[0])
+                    if members is not None:
+                        total[1:] += members[:, block.start : block.stop] @ rows
+            return out
+
+        def own() -> Floats:
+            blocks = self.blocks(draws)
+            queue = iter(blocks)  # one for all threads, so that none idles
+            parts = self._in_threads(totals, [queue] * min(self.threads, len(blocks)))
+            return sum(parts, np.zeros(shape))
+
+        return self.team.add(own, about + repr(shape).encode())
+
+    def _in_threads(self, task: Callable[..., Result], items: Sequence[object]) -> Iterator[Result]:
+        if min(self.threads, len(items)) <= 1:
+            yield from map(task, items)
+            return
+        # A pool per call costs microseconds, and nothing is left running across a fork.
+        with ThreadPoolExecutor(self.threads) as pool:
+            yield from pool.map(task, items)
+
+    def _split(self, markets: range, parts: int) -> list[range]:
+        """Consecutive ranges of about equal cost."""
+        first, last = self._cumulative[[markets.start, markets.stop]]
+        cuts = np.searchsorted(self._cumulative, np.linspace(first, last, parts + 1)[1:-1])
+        return [range(*ends) for ends in pairwise([markets.start, *cuts.tolist(), markets.stop])]
+
+
+@kernel
+def _round_and_add(rows: Floats, total: Floats) -> None:
+    for m in range(len(rows)):
+        row = rows[m]
+        for i in range(len(total)):
+            row[i] = np.rint(row[i] * _PER_UNIT) / _PER_UNIT
+            total[i] += row[i]

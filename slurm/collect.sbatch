@@ -1,0 +1,33 @@
+#!/usr/bin/env bash
+# After montecarlo.sbatch, and with its arguments: do what is missing, then add up.
+#     sbatch --dependency=afterany:$id slurm/collect.sbatch runs/mc --replications 1000
+#SBATCH --job-name=entrygame
+#SBATCH --nodes=1
+#SBATCH --ntasks-per-node=1
+#SBATCH --cpus-per-task=1
+#SBATCH --mem=2G
+#SBATCH --time=00:30:00
+#SBATCH --signal=B:USR1@60
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+# Compiled kernels go to the node's own disk.
+export NUMBA_CACHE_DIR="${NUMBA_CACHE_DIR:-${TMPDIR:-/tmp}/entrygame-$(id -u)}"
+
+# SLURM warns this shell before the time limit. Pass that on, and wait while the run saves.
+trap 'signalled=1; kill -USR1 "$run" 2>/dev/null' USR1 TERM
+entrygame montecarlo --out "${1:?the directory}" --processes "${SLURM_CPUS_PER_TASK:-1}" "${@:2}" &
+run=$!
+while kill -0 "$run" 2>/dev/null; do wait "$run"; done
+wait "$run"
+status=$?
+
+# Go back into the queue, unless the job was cancelled or is getting nowhere.
+if [[ $status == 75 || ($status != 0 && -n ${signalled:-}) ]]; then
+    id=${SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}${SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_TASK_ID}
+    state=$(squeue --noheader --jobs="$id" --format=%T)
+    if [[ $state == RUNNING && ${SLURM_RESTART_COUNT:-0} -lt 100 ]]; then
+        scontrol requeue "$id"
+    fi
+fi
+exit "$status"

@@ -1,0 +1,36 @@
+#!/usr/bin/env bash
+# A coverage experiment, with its replications dealt out among an array of jobs:
+#     id=$(sbatch --parsable slurm/montecarlo.sbatch runs/mc --replications 1000)
+# Submit from a shell that has `entrygame` on its PATH. Further arguments go to it.
+#SBATCH --job-name=entrygame
+#SBATCH --array=1-10
+#SBATCH --nodes=1
+#SBATCH --ntasks-per-node=1
+#SBATCH --cpus-per-task=4
+#SBATCH --mem=4G
+#SBATCH --time=04:00:00
+#SBATCH --signal=B:USR1@60
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+# Compiled kernels go to the node's own disk.
+export NUMBA_CACHE_DIR="${NUMBA_CACHE_DIR:-${TMPDIR:-/tmp}/entrygame-$(id -u)}"
+
+# SLURM warns this shell before the time limit. Pass that on, and wait while the run saves.
+trap 'signalled=1; kill -USR1 "$run" 2>/dev/null' USR1 TERM
+entrygame montecarlo --out "${1:?the directory}" --processes "${SLURM_CPUS_PER_TASK:-1}" \
+    --part "$SLURM_ARRAY_TASK_ID/$SLURM_ARRAY_TASK_COUNT" "${@:2}" &
+run=$!
+while kill -0 "$run" 2>/dev/null; do wait "$run"; done
+wait "$run"
+status=$?
+
+# Go back into the queue, unless the job was cancelled or is getting nowhere.
+if [[ $status == 75 || ($status != 0 && -n ${signalled:-}) ]]; then
+    id=${SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}${SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_TASK_ID}
+    state=$(squeue --noheader --jobs="$id" --format=%T)
+    if [[ $state == RUNNING && ${SLURM_RESTART_COUNT:-0} -lt 100 ]]; then
+        scontrol requeue "$id"
+    fi
+fi
+exit "$status"

@@ -24,22 +24,25 @@ _ROUNDER = 1.5 * 2.0**52  # a sum with this holds the other term, rounded, in it
 _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _SMALLEST = float(np.finfo(np.float64).smallest_normal)
-_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
-_ATANH_SERIES = tuple(2 / n for n in range(19, 0, -2))
+_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13))
+_ATANH_SERIES = tuple(2 / n for n in range(1, 20, 2))
 
 
-def _horner(context: Any, x: Any, coefficients: Any) -> Any:
-    """A polynomial, highest power first. LLVM's fmuladd fuses where the processor can, and does
-    so alike in a vector loop and in its scalar remainder."""
+def _polynomial(context: Any, x: Any, coefficients: Any) -> Any:
+    """Lowest power first, by Estrin's scheme, whose products need not wait for each other.
+    LLVM's fmuladd fuses where the processor can, alike in a vector loop and in its remainder."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        point, terms = arguments
-        kind = FunctionType(point.type, [point.type] * 3)
-        fused = builder.module.declare_intrinsic("llvm.fmuladd", [point.type], kind)
-        total = builder.extract_value(terms, 0)
-        for k in range(1, len(coefficients)):
-            total = builder.call(fused, [total, point, builder.extract_value(terms, k)])
-        return total
+        power, given = arguments
+        kind = FunctionType(power.type, [power.type] * 3)
+        fused = builder.module.declare_intrinsic("llvm.fmuladd", [power.type], kind)
+        terms = [builder.extract_value(given, k) for k in range(len(coefficients))]
+        while len(terms) > 1:
+            pairs = zip(terms[::2], terms[1::2], strict=False)
+            unpaired = terms[len(terms) // 2 * 2 :]
+            terms = [builder.call(fused, [power, b, a]) for a, b in pairs] + unpaired
+            power = builder.fmul(power, power)
+        return terms[0]
 
     return types.float64(types.float64, coefficients), emit
 
@@ -53,8 +56,14 @@ def _lowest_bit(context: Any, mask: Any) -> Any:
     return types.int64(types.int64), emit
 
 
-horner: Callable[[float, tuple[float, ...]], float] = intrinsic(_horner)
+polynomial: Callable[[float, tuple[float, ...]], float] = intrinsic(_polynomial)
 lowest_bit: Callable[[int], int] = intrinsic(_lowest_bit)
+
+
+@inlined
+def add_multiple(terms: Floats, factor: float, totals: Floats) -> None:
+    for i in range(len(totals)):
+        totals[i] += factor * terms[i]
 
 
 @summing
@@ -68,11 +77,11 @@ def dot(first: Floats, second: Floats) -> float:
 @inlined
 def exp(x: float) -> float:
     """2^n e^r, with r within ln(2)/2 of zero."""
-    shifted = np.float64(horner(x, (1 / math.log(2), _ROUNDER)))
+    shifted = np.float64(polynomial(x, (_ROUNDER, 1 / math.log(2))))
     n = float(shifted) - _ROUNDER
-    r = horner(n, (-_LN2_LOW, horner(n, (-_LN2_HIGH, x))))
+    r = polynomial(n, (polynomial(n, (x, -_LN2_HIGH)), -_LN2_LOW))
     power = float(np.int64((shifted.view(np.int64) + 1023) << 52).view(np.float64))
-    result = horner(r, _EXP_SERIES) * power
+    result = polynomial(r, _EXP_SERIES) * power
     result = 0.0 if x < -708.0 else result
     return math.inf if x > 709.0 else result
 
@@ -85,7 +94,23 @@ def log(x: float) -> float:
     m = float(np.int64(bits - (exponent << 52)).view(np.float64))
     n = float(np.int64(exponent + _ROUNDER_BITS).view(np.float64)) - _ROUNDER
     s = (m - 1.0) / (m + 1.0)
-    result = horner(n, (_LN2_HIGH, horner(n, (_LN2_LOW, s * horner(s * s, _ATANH_SERIES)))))
+    result = n * _LN2_HIGH + (n * _LN2_LOW + s * polynomial(s * s, _ATANH_SERIES))
     result = -math.inf if x < _SMALLEST else result
     result = math.nan if x < 0.0 else result
     return result if x < math.inf else x
+
+
+# A loop with a long chain of these waits on each in turn. One short loop for each keeps the
+# processor busy with several vectors at once.
+
+
+@inlined
+def exp_in_place(values: Floats) -> None:
+    for i in range(len(values)):
+        values[i] = exp(values[i])
+
+
+@inlined
+def log_in_place(values: Floats) -> None:
+    for i in range(len(values)):
+        values[i] = log(values[i])

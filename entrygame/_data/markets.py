@@ -28,6 +28,7 @@ class Panel:
         self.starts: Ints = np.searchsorted(self.market, np.arange(self.market[-1] + 2))
         self.slot: Ints = np.arange(len(self.frame)) - self.starts[self.market]
         self.markets = len(self.starts) - 1
+        self._local_starts: dict[range, Ints] = {}
         self.most_firms = int(self.slot.max()) + 1
         self.market_size = self.column("market_size")
 
@@ -43,7 +44,10 @@ class Panel:
 
     def local_starts(self, block: range) -> Ints:
         """``starts`` for a block's own rows."""
-        return self.starts[block.start : block.stop + 1] - int(self.starts[block.start])
+        if block not in self._local_starts:
+            starts = self.starts[block.start : block.stop + 1]
+            self._local_starts[block] = starts - int(starts[0])
+        return self._local_starts[block]
 
     def rows_of(self, firm: str) -> Bools:
         return (self.frame["firm"] == firm).to_numpy()

@@ -48,7 +48,8 @@ def enumerate_games(certain: Ints, contested: Ints, loads: Floats, capacity: Flo
     the rest stay out.
 
     Each contested firm has a row of ``loads`` (rows, K) and of ``capacity``, in order of game
-    and then firm. Its load on itself must be zero. Loads may have either sign.
+    and then firm. Its load on itself must be zero, and loads of firms that stay out are not read.
+    Loads may have either sign.
     """
     room = len(certain) + len(capacity) + 1
     while True:

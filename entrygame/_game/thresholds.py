@@ -12,13 +12,13 @@ import math
 import numpy as np
 
 from entrygame._arrays import Floats, Ints
-from entrygame._elementary import exp, log, lowest_bit
+from entrygame._elementary import add_multiple, exp, exp_in_place, log, log_in_place, lowest_bit
 from entrygame._game.enumeration import Equilibria, enumerate_games
 from entrygame._game.markup_curve import load
 from entrygame._kernel import inlined, kernel
 
 _TINY = 1e-300
-_LANES = 32  # roots found side by side, until the slowest is done
+_LANES = 64  # roots found side by side, until the slowest is done
 
 
 def bertrand_equilibria(
@@ -50,10 +50,13 @@ def _screen(values: Floats, log_hurdles: Floats, starts: Ints, nesting: float) -
     rates = np.zeros((markets, draws))
     for m in range(markets):
         for row in range(starts[m], starts[m + 1]):
-            _add(appeal[row], rates[m])
-    flat = rates.ravel()
+            add_multiple(appeal[row], 1.0, rates[m])
+    flat, odds = rates.ravel(), np.empty(markets * draws)
     for g in range(len(flat)):
-        flat[g] = spread / (flat[g] * (1.0 + exp(spread * (1.0 - log(flat[g])))))
+        odds[g] = spread * (1.0 - log(flat[g]))
+    exp_in_place(odds)
+    for g in range(len(flat)):
+        flat[g] = spread / (flat[g] * (1.0 + odds[g]))
 
     viable, safe = np.zeros((markets, draws), np.int64), np.zeros((markets, draws), np.int64)
     for m in range(markets):
@@ -73,16 +76,12 @@ def _appraise(
     """``appeal`` becomes e^(v/(1-λ)), or zero for a firm that is not viable."""
     per_spread = 1.0 / spread
     for i in range(len(values)):
-        value, log_hurdle = values[i], log_hurdles[i]
-        hurdle, weight = exp(log_hurdle), max(exp(value * per_spread), _TINY)
+        appeal[i] = exp(values[i] * per_spread)
+    for i in range(len(values)):
+        value, log_hurdle, weight = values[i], log_hurdles[i], max(appeal[i], _TINY)
+        hurdle = exp(log_hurdle)
         appeal[i] = weight if value - 1.0 - log_hurdle >= hurdle else 0.0
         hurdles[i] = -1.0 if log_hurdle == -math.inf else hurdle + _TINY
-
-
-@inlined
-def _add(terms: Floats, totals: Floats) -> None:
-    for r in range(len(terms)):
-        totals[r] += terms[r]
 
 
 @inlined
@@ -105,36 +104,44 @@ def _thresholds(
     certain: Ints,
     contested: Ints,
 ) -> tuple[Floats, Floats]:
-    """The loads and capacities that `enumerate_games` takes."""
+    """The loads and capacities that `enumerate_games` takes. Updates the two masks."""
     draws, per_spread = values.shape[1], 1.0 / (1.0 - nesting)
-    places = np.empty((values.size, 3), np.int64)  # first row, draw, viable rivals
+    places = np.empty((values.size, 4), np.int64)  # the market's first row, draw, game, firm's bit
     value, log_hurdle = np.empty(values.size), np.empty(values.size)
     count = width = 0
     for m in range(len(starts) - 1):
         first, width = starts[m], max(width, starts[m + 1] - starts[m])
         for r in range(draws):
             waiting = contested[m * draws + r]
-            viable = waiting | certain[m * draws + r]
             while waiting:
                 j = lowest_bit(waiting)
                 value[count], log_hurdle[count] = values[first + j, r], log_hurdles[first + j, r]
-                places[count, 0], places[count, 1], places[count, 2] = first, r, viable ^ (1 << j)
+                places[count, 0], places[count, 1] = first, r
+                places[count, 2], places[count, 3] = m * draws + r, 1 << j
                 waiting &= waiting - 1
                 count += 1
 
-    shift, capacity, work = np.empty(count), np.empty(count), np.empty((6, _LANES))
+    shift, capacity, work = np.empty(count), np.empty(count), np.empty((12, _LANES))
     for at in range(0, count, _LANES):
         lanes = slice(at, min(at + _LANES, count))
         _break_even(value[lanes], log_hurdle[lanes], nesting, shift[lanes], capacity[lanes], work)
 
-    loads = np.zeros((count, width))
+    # One round of dominance comes free with the loads, and settles most of these firms.
+    loads, kept = np.empty((count + 1, width)), 0
     for n in range(count):
-        first, r, rivals = places[n, 0], places[n, 1], places[n, 2]
+        first, r, game, bit = places[n, 0], places[n, 1], places[n, 2], places[n, 3]
+        rivals, least, most = (certain[game] | contested[game]) ^ bit, 0.0, 0.0
         while rivals:
             k = lowest_bit(rivals)
-            loads[n, k] = load(values[first + k, r] * per_spread + shift[n])
+            loads[kept, k] = each = load(values[first + k, r] * per_spread + shift[n])
+            least, most = least + each * ((certain[game] >> k) & 1), most + each
             rivals &= rivals - 1
-    return loads, capacity
+        enters, settled = most <= capacity[n], (most <= capacity[n]) | (least > capacity[n])
+        certain[game] |= bit * enters
+        contested[game] ^= bit * settled
+        loads[kept, lowest_bit(bit)], capacity[kept] = 0.0, capacity[n]
+        kept += not settled
+    return loads[:kept], capacity[:kept]
 
 
 @inlined
@@ -147,13 +154,14 @@ def _break_even(
     function δ - λ(1-q) - (1-λ) ln(λ + A) - margin, where margin = v - 1 - f - ln f.
     """
     spread, log_spread = 1.0 - nesting, math.log1p(-nesting)
+    lanes = len(value)
     hurdle, margin, low, high, delta, moving = work[0], work[1], work[2], work[3], work[4], work[5]
-    for i in range(len(value)):
+    for i in range(lanes):
         hurdle[i] = exp(log_hurdle[i])
-    for i in range(len(value)):
+    for i in range(lanes):
         margin[i] = low[i] = max(value[i] - 1.0 - log_hurdle[i] - hurdle[i], 0.0)
         moving[i] = 1.0
-    for i in range(len(value)):
+    for i in range(lanes):
         ceiling = nesting + spread * (max(log_spread - log_hurdle[i], 0.0) + math.log(2.0))
         steep = (margin[i] + nesting + spread * log_spread) / nesting
         high[i] = steep if steep < margin[i] + ceiling else margin[i] + ceiling
@@ -161,12 +169,12 @@ def _break_even(
         delta[i] = min(high[i], tangent)
 
     for _ in range(200):
+        gaps, steps = _newton(delta, margin, hurdle, log_hurdle, nesting, work[6:])
         unfinished = 0
-        for i in range(len(value)):
+        for i in range(lanes):
             at, below, above = delta[i], low[i], high[i]
-            gap, step = _newton(at, margin[i], hurdle[i], log_hurdle[i], nesting)
-            step *= moving[i]  # a finished root stays put, so its neighbours cannot change it
-            below, above = (below, at) if gap > 0.0 else (at, above)
+            step = steps[i] * moving[i]  # a finished root stays put, whatever its neighbours do
+            below, above = (below, at) if gaps[i] > 0.0 else (at, above)
             done = abs(step) < 1e-6  # the error after this step is its square
             inside = (below < at + step) & (at + step < above)
             delta[i] = at + step if done | inside else 0.5 * (below + above)
@@ -175,23 +183,36 @@ def _break_even(
         if unfinished == 0:
             break
 
-    for i in range(len(value)):
-        x, q = log_hurdle[i] + delta[i], exp(-delta[i])
-        kappa = nesting + spread / (1.0 + exp(-x))
-        shift[i] = log(kappa) - x / spread
-        capacity[i] = kappa * (1.0 - q) * spread / (spread + nesting * q + hurdle[i])
+    kappa = work[6]
+    for i in range(lanes):
+        kappa[i] = nesting + spread / (1.0 + exp(-log_hurdle[i] - delta[i]))
+    for i in range(lanes):
+        q = exp(-delta[i])
+        capacity[i] = kappa[i] * (1.0 - q) * spread / (spread + nesting * q + hurdle[i])
+    for i in range(lanes):
+        shift[i] = log(kappa[i]) - (log_hurdle[i] + delta[i]) * (1.0 / spread)
 
 
 @inlined
 def _newton(
-    delta: float, margin: float, hurdle: float, log_hurdle: float, nesting: float
-) -> tuple[float, float]:
-    """The function's value and Newton's step. q and f enter as a ratio, as both may underflow."""
-    spread, x, q = 1.0 - nesting, delta + log_hurdle, exp(-delta)
-    ratio = exp(-abs(x))
-    part = 1.0 / (1.0 + ratio)
-    scaled = spread * (1.0 + hurdle) * part  # A max(q, f)
-    total = nesting * max(q, hurdle) + scaled
-    gap = delta - nesting * (1.0 - q) - spread * (min(delta, -log_hurdle) + log(total)) - margin
-    bend = (part if x < 0.0 else ratio * part) * scaled
-    return gap, -gap * total / ((1.0 - nesting * q) * total - spread * bend)
+    delta: Floats, margin: Floats, hurdle: Floats, log_hurdle: Floats, nesting: float, work: Floats
+) -> tuple[Floats, Floats]:
+    """The function's values and Newton's steps. q and f enter as a ratio, as both may underflow."""
+    spread, lanes = 1.0 - nesting, len(log_hurdle)
+    q, ratio, total, per_slope, gaps, steps = work[0], work[1], work[2], work[3], work[4], work[5]
+    for i in range(lanes):
+        q[i] = exp(-delta[i])
+    for i in range(lanes):
+        ratio[i] = exp(-abs(delta[i] + log_hurdle[i]))
+    for i in range(lanes):
+        part = 1.0 / (1.0 + ratio[i])
+        scaled = spread * (1.0 + hurdle[i]) * part  # A max(q, f)
+        bend = (part if delta[i] + log_hurdle[i] < 0.0 else 1.0 - part) * scaled
+        total[i] = whole = nesting * max(q[i], hurdle[i]) + scaled
+        per_slope[i] = whole / ((1.0 - nesting * q[i]) * whole - spread * bend)
+    log_in_place(total[:lanes])
+    for i in range(lanes):
+        level = min(delta[i], -log_hurdle[i]) + total[i]  # ln(λ + A)
+        gaps[i] = gap = delta[i] - nesting * (1.0 - q[i]) - spread * level - margin[i]
+        steps[i] = -gap * per_slope[i]
+    return gaps, steps

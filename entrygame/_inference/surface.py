@@ -12,9 +12,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 from entrygame._arrays import Floats
-from entrygame._elementary import dot
+from entrygame._elementary import add_multiple, dot
 from entrygame._inference.criterion import Evaluation, Space, violation, weigh
-from entrygame._kernel import inlined, kernel
+from entrygame._kernel import kernel
 
 _TRUSTED = 2.5  # how far from the origin a minimum is sought; the set's edge is near 1
 
@@ -152,18 +152,12 @@ def _slsqp(objective: Any, start: Floats, constraints: Any) -> Floats:
 def _polynomial(constant: Floats, linear: Floats, curvature: Floats, z: Floats) -> Floats:
     means, pair = constant.copy(), 0
     for i in range(len(z)):
-        _add_multiple(linear[i].ravel(), z[i], means.ravel())
+        add_multiple(linear[i].ravel(), z[i], means.ravel())
         for j in range(i, len(z)):
             if pair < len(curvature):
-                _add_multiple(curvature[pair].ravel(), z[i] * z[j], means.ravel())
+                add_multiple(curvature[pair].ravel(), z[i] * z[j], means.ravel())
             pair += 1
     return means
-
-
-@inlined
-def _add_multiple(terms: Floats, factor: float, totals: Floats) -> None:
-    for k in range(len(totals)):
-        totals[k] += factor * terms[k]
 
 
 @kernel

@@ -11,7 +11,7 @@ import pandas as pd
 from entrygame._arrays import Floats, Ints
 from entrygame._data import cells
 from entrygame._data.markets import Panel
-from entrygame._elementary import exp, log
+from entrygame._elementary import add_multiple, exp, log
 from entrygame._errors import EntrygameError, require_choice
 from entrygame._game.competition import competition_named
 from entrygame._game.enumeration import MAX_FIRMS, Equilibria
@@ -27,7 +27,7 @@ from entrygame._model.specification import Model
 class Shocks:
     """A block's shocks. ``firm`` is (3, rows, draws), in the order of EQUATIONS.
 
-    ``market`` and ``group`` are (rows, draws) and equal within a market, or None.
+    ``market`` and ``group`` are (markets, draws), or None.
     """
 
     firm: Floats
@@ -76,17 +76,17 @@ class Draws:
     def make(self, block: range) -> Shocks:
         economy, panel = self._economy, self._economy.panel
         rows = panel.rows(block)
-        markets = panel.market_labels[rows]
-        firms = list(zip(markets, panel.firm_labels[rows], strict=True))
+        firms = list(zip(panel.market_labels[rows], panel.firm_labels[rows], strict=True))
 
         def shared(kind: str, names: list[str]) -> Floats:
-            labels = [(kind, "", name) for name in names]  # three parts, so never a firm's label
+            firsts = panel.starts[block.start : block.stop]
+            labels = [(kind, "", names[row]) for row in firsts]  # three parts, unlike a firm's
             return np.asarray(self._stream.normals(labels, self.count, 1)[0])
 
         return Shocks(
             self._stream.normals(firms, self.count, len(EQUATIONS)),
-            shared("market", markets) if economy.model.market_shock else None,
-            shared("group", economy.group_labels[rows]) if economy.group_labels else None,
+            shared("market", panel.market_labels) if economy.model.market_shock else None,
+            shared("group", economy.group_labels) if economy.group_labels else None,
         )
 
 
@@ -126,8 +126,8 @@ class Economy:
 
     def bytes_per_draw(self, block: range) -> int:
         rows = self.panel.rows(block)
-        shocks = len(EQUATIONS) + self.model.market_shock + bool(self.group_labels)
-        return 8 * shocks * int(rows.stop - rows.start)
+        shared = self.model.market_shock + bool(self.group_labels)
+        return 8 * (len(EQUATIONS) * int(rows.stop - rows.start) + shared * len(block))
 
     def require_endogenous_entry(self, action: str) -> None:
         if self.model.exogenous_entry:
@@ -153,7 +153,7 @@ class Economy:
         value, log_hurdle = _payoffs(indices, shocks.firm, log_size, parameters.price)
         for shared in (shocks.market, shocks.group):
             if shared is not None:
-                log_hurdle += shared
+                _add_by_market(shared, self.panel.local_starts(block), log_hurdle)
         return value, log_hurdle
 
     def equilibria(
@@ -246,6 +246,13 @@ def _payoffs(
         _raise(value[row], indices[0, row])
         _shift(shocks[2, row], indices[2, row] + log_price - log_size[row], log_hurdle[row])
     return value, log_hurdle
+
+
+@kernel
+def _add_by_market(shared: Floats, starts: Ints, totals: Floats) -> None:
+    for m in range(len(shared)):
+        for row in range(starts[m], starts[m + 1]):
+            add_multiple(shared[m], 1.0, totals[row])
 
 
 @inlined

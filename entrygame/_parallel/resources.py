@@ -3,11 +3,13 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 import psutil
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 
 def available_cores() -> int:
@@ -40,8 +42,15 @@ def _container_limits() -> Iterator[int]:
 @contextmanager
 def serial_algebra() -> Iterator[None]:
     """Keep BLAS on one thread: its own threads fight ours and reorder its sums."""
-    with threadpool_limits(limits=1, user_api="blas"):
+    with _libraries().limit(limits=1, user_api="blas"):
         yield
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    """Finding them takes milliseconds. NumPy and SciPy may each bring a BLAS."""
+    import_module("scipy.linalg")
+    return ThreadpoolController()
 
 
 def keep_freed_memory() -> None:

@@ -21,7 +21,8 @@ from entrygame._parallel.team import Result, Team, current_team
 Task = Callable[[range], Floats]
 
 _PER_UNIT = 2.0**24
-_BLOCK_COST = 60_000  # firms times draws: large beside Python's overhead, small enough for a cache
+_BLOCK_COST = 40_000  # firms times draws: large beside Python's overhead, small enough for a cache
+_BLOCK_MARKETS = 400  # with few draws, the rows of results are what fills the cache
 _BATCH_COST = 60_000_000  # per rank and exchange: a few seconds, so that a signal is soon seen
 _BATCH_NUMBERS = 2_000_000
 
@@ -62,7 +63,8 @@ class Workers:
         if draws not in self._blocks:
             cost = draws * (self._cumulative[self.share.stop] - self._cumulative[self.share.start])
             threads = max(1, min(self.threads, int(4 * cost / _BLOCK_COST)))
-            count = threads * int(np.ceil(cost / (_BLOCK_COST * threads)))
+            fewest = max(cost / _BLOCK_COST, len(self.share) / _BLOCK_MARKETS)
+            count = threads * int(np.ceil(fewest / threads))
             self._blocks[draws] = [block for block in self._split(self.share, count) if block]
         return self._blocks[draws]
 

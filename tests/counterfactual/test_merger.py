@@ -39,9 +39,9 @@ def plain_games(problem, survivor, target, scenario, highest_x=False):
     truth = engine.layout.unpack(engine.layout.vector(TRUTH))
     shocks = engine.draws[range(MARKETS)].scaled(truth)
     fresh = Draws(engine.economy, engine.stream("merged firm"), DRAWS)[range(MARKETS)].scaled(truth)
-    for market, rows in problem.markets.to_frame().groupby("market"):
+    for m, (market, rows) in enumerate(problem.markets.to_frame().groupby("market")):
         for r in range(DRAWS):
-            shift = np.array([0, 0, shocks.market[rows.index[0], r]])
+            shift = np.array([0, 0, shocks.market[m, r]])
             old = {
                 f.firm: np.r_[f.x, f.x, f.z, f.brand, shocks.firm[:, f.Index, r] + shift]
                 for f in rows.itertuples()

@@ -37,10 +37,9 @@ def test_shocks_have_the_stated_covariance():
     shocks = engine.draws[range(300)].scaled(truth)
     expected = np.array([[5.48, 0.07, 0.71], [0.07, 0.354, 1.17], [0.71, 1.17, 4.63]])
     np.testing.assert_allclose(np.cov(shocks.firm.reshape(3, -1)), expected, rtol=0.01, atol=0.01)
-    panel = engine.economy.panel
-    np.testing.assert_array_equal(shocks.market, shocks.market[panel.starts[panel.market]])
+    assert shocks.market.shape == (300, 400)
     assert shocks.market.var() == pytest.approx(0.5, rel=0.02)
-    assert abs(np.mean(shocks.market * shocks.firm)) < 0.01
+    assert abs(np.mean(shocks.market[engine.economy.panel.market] * shocks.firm)) < 0.01
 
 
 def test_row_order_and_threads_change_no_digit(design, markets):

@@ -23,8 +23,7 @@ def routes(markets):
 
 def test_markets_of_a_group_share_their_shock():
     engine = eg.Problem(MODEL, routes(300), draws=200)._engine
-    blocks = [engine.draws[block].group for block in (range(300), range(300, len(engine.economy.clusters)))]
-    shocks = np.concatenate(blocks)[engine.economy.panel.starts[:-1]]
+    shocks = np.concatenate([engine.draws[block].group for block in (range(99), range(99, 300))])
     np.testing.assert_array_equal(shocks[:150], shocks[150:])
     assert abs(np.mean(shocks[1:] * shocks[:-1])) < 0.03
 

@@ -18,7 +18,7 @@ def test_data_are_an_equilibrium_of_the_reference_game_and_invert_to_their_shock
     shocks = Draws(economy, Stream(3, "data"), 1)[range(200)].scaled(truth)
     indices = economy.indices(truth)
     utility, log_cost, log_fixed = indices + shocks.firm[..., 0]
-    log_fixed += 0 if shocks.market is None else shocks.market[:, 0]
+    log_fixed += 0 if shocks.market is None else shocks.market[economy.panel.market, 0]
 
     for m in range(200):
         rows = panel.rows(range(m, m + 1))

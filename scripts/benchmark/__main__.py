@@ -1,0 +1,162 @@
+"""Time the objective against the paper's method, and measure how it scales.
+
+    python -m scripts.benchmark [methods] [threads] [scaling] [--run RUN_DIRECTORY]
+
+--run adds a finished study at its estimate. Read the ratios: the rivals in each take turns, so
+a busy machine slows them alike. Needs the dev extra.
+"""
+
+import argparse
+import platform
+import time
+import tracemalloc
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import entrygame as eg
+from entrygame._parallel.resources import available_cores, serial_algebra
+from entrygame._problem.designs import DESIGNS, Design
+from scripts.benchmark import baselines
+
+_DRAWS, _SLOW_DRAWS, _LIBRARY_GAMES, _ROUNDS = 100, 2, 40, 7
+
+
+@dataclass(frozen=True)
+class Case:
+    model: eg.Model
+    markets: eg.Markets
+    parameters: Mapping[str, float]
+
+    @classmethod
+    def of(cls, design: Design, markets: int | None = None) -> "Case":
+        return cls(design.model, design.simulate(markets), design.truth)
+
+    def problem(self, draws: int = _DRAWS, threads: int = 1) -> eg.Problem:
+        return eg.Problem(self.model, self.markets, draws, threads=threads)
+
+    def objective(self, problem: eg.Problem) -> Callable[[], float]:
+        return lambda: problem.objective(self.parameters)
+
+
+def race(*rivals: Callable[[], object]) -> list[float]:
+    """Each one's least time, after a round that compiles and makes the draws."""
+    times = np.empty((_ROUNDS + 1, len(rivals)))
+    for row in times:
+        for k, rival in enumerate(rivals):
+            began = time.perf_counter()
+            rival()
+            row[k] = time.perf_counter() - began
+    return list(times[1:].min(axis=0))
+
+
+def methods(name: str, case: Case) -> None:
+    """The paper's method has fewer draws, as its time per game does not depend on them."""
+    ours, few, slow = case.problem(), case.problem(_SLOW_DRAWS), case.problem(_SLOW_DRAWS)
+    slow._engine._first_metrics["pooled"] = few._engine.first_metric("pooled")
+    economy = slow._engine.economy
+    economy.competition = replace(economy.competition, equilibria=baselines.every_structure)
+    if case.objective(slow)() != case.objective(few)():
+        raise SystemExit(f"{name}: the two methods give different objectives.")
+
+    engine = ours._engine
+    shocks = [engine.draws[block] for block in engine.workers.blocks(_DRAWS)]
+    fast, paper, floor = race(
+        case.objective(ours),
+        case.objective(slow),
+        lambda: [baselines.floor(block.firm) for block in shocks],
+    )
+    games = len(case.markets) * _DRAWS
+    paper *= _DRAWS / _SLOW_DRAWS
+    library = library_seconds(case, few) * games
+    print(
+        f"| {name} | {1e9 * fast / games:.0f} | {1e9 * paper / games:,.0f} | {paper / fast:.0f} "
+        f"| {library / fast:,.0f} | {fast / floor:.1f} | {fast:.3f} | {paper:.1f} |"
+    )
+
+
+def library_seconds(case: Case, problem: eg.Problem) -> float:
+    """Per game, for equilibria alone, on evenly spaced markets. They must equal ours."""
+    engine, seconds = problem._engine, []
+    economy, point = engine.economy, engine.layout.unpack(engine.layout.vector(case.parameters))
+    for m in np.linspace(0, len(case.markets) - 1, _LIBRARY_GAMES + 1).astype(int).tolist():
+        block = range(m, m + 1)
+        inputs = economy.indices(point, economy.panel.rows(block)), engine.draws[block].column(0)
+        game = (point, block, inputs[0], inputs[1].scaled(point))
+        value, log_hurdle = economy.payoffs(*game)
+        began = time.perf_counter()
+        found = baselines.library_equilibria(value[:, 0], log_hurdle[:, 0], point.nesting)
+        seconds.append(time.perf_counter() - began)
+        if found != sorted(economy.equilibria(*game).structures):
+            raise SystemExit(f"Market {m}: pyblp and QuantEcon find other equilibria.")
+    return float(np.mean(seconds[1:]))
+
+
+def threads(name: str, case: Case) -> None:
+    one, two = race(*(case.objective(case.problem(threads=count)) for count in (1, 2)))
+    print(f"{name}: two threads are {one / two:.2f} times as fast as one")
+
+
+def scaling() -> None:
+    airline = DESIGNS["airline"]
+
+    def with_firms(count: int) -> Design:
+        chances = list(airline.firms.items())
+        more = {f"F{k}": chances[k % 6][1] for k in range(count - len(chances))}
+        return replace(airline, firms={**airline.firms, **more})
+
+    def everywhere(count: int) -> Design:
+        return replace(airline, firms=dict.fromkeys(with_firms(count).firms, 1.0))
+
+    base = Case.of(airline), _DRAWS
+    pairs = {
+        "10 times the markets": (base, (Case.of(airline, 10 * airline.markets), _DRAWS)),
+        "10 times the draws": (base, (base[0], 10 * _DRAWS)),
+    }
+    six = Case.of(everywhere(6), 2000), _DRAWS
+    for count in (12, 20):
+        larger = Case.of(everywhere(count), 2000), _DRAWS
+        pairs[f"{count} potential entrants in every market, against 6"] = (six, larger)
+    for name, pair in pairs.items():
+        objectives, peaks = [], []
+        for case, draws in pair:
+            tracemalloc.start()
+            objectives.append(case.objective(case.problem(draws)))
+            objectives[-1]()
+            peaks.append(tracemalloc.get_traced_memory()[1])
+            tracemalloc.stop()
+        small, large = race(*objectives)
+        print(f"{name}: {large / small:.1f} times the time, {peaks[1] / peaks[0]:.1f} the memory")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("parts", nargs="*", default=["methods", "threads", "scaling"])
+    parser.add_argument("--run")
+    options = parser.parse_args()
+    cases = {name: Case.of(DESIGNS[name]) for name in ("airline", "crowded")}
+    if options.run:
+        run = eg.load(options.run)
+        if run.estimate is None:
+            parser.error(f"{options.run} has no estimate yet.")
+        values = {str(name): value for name, value in run.estimate.parameters.items()}
+        cases["the study"] = Case(run.problem.model, run.problem.markets, values)
+    print(f"{platform.machine()}, {available_cores()} cores")
+    if "methods" in options.parts:
+        print(
+            "| | ours, ns a game | paper's | paper's / ours | pyblp / ours | ours / floor", end=""
+        )
+        print(" | ours, s | paper's, s |")
+        for name, case in cases.items():
+            methods(name, case)
+    if "threads" in options.parts:
+        for name, case in cases.items():
+            threads(name, case)
+    if "scaling" in options.parts:
+        scaling()
+
+
+if __name__ == "__main__":
+    with serial_algebra():
+        main()

@@ -1,0 +1,126 @@
+"""What the objective is compared with: solving every structure, and doing almost nothing."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from entrygame._arrays import Floats, Ints
+from entrygame._elementary import exp
+from entrygame._game.enumeration import Equilibria
+from entrygame._kernel import Function, inlined, summing
+
+_TOLERANCE = 1e-10
+
+# Not cached, since the package's cache would miss edits to this file.
+compiled: Callable[[Function], Function] = numba.njit(nogil=True, error_model="numpy")
+
+
+def every_structure(
+    values: Floats, log_hurdles: Floats, starts: Ints, nesting: float
+) -> Equilibria:
+    """The paper's method, compiled: a price equilibrium for each structure of each game."""
+    offsets, structures = _every_structure(values, log_hurdles, starts, nesting)
+    return Equilibria(offsets, structures, np.ones(len(offsets) - 1, np.bool_))
+
+
+@compiled
+def _every_structure(
+    values: Floats, log_hurdles: Floats, starts: Ints, nesting: float
+) -> tuple[Ints, Ints]:
+    draws, width = values.shape[1], np.diff(starts).max()
+    offsets, found = np.zeros((len(starts) - 1) * draws + 1, np.int64), []
+    profitable, firms = np.zeros(1 << width, np.int64), np.empty(width, np.int64)
+    value, hurdle, work = np.empty(width), np.empty(width), np.empty((3, width))
+    for m in range(len(starts) - 1):
+        count = starts[m + 1] - starts[m]
+        for r in range(draws):
+            for j in range(count):
+                hurdle[j] = math.exp(log_hurdles[starts[m] + j, r])
+            for structure in range(1, 1 << count):
+                entrants = 0
+                for j in range(count):
+                    if (structure >> j) & 1:
+                        firms[entrants], value[entrants] = j, values[starts[m] + j, r]
+                        entrants += 1
+                _iterate_markups(value[:entrants], nesting, work[0], work[1], work[2])
+                profitable[structure] = 0
+                for k in range(entrants):
+                    if work[0, k] * work[1, k] >= hurdle[firms[k]]:
+                        profitable[structure] |= 1 << firms[k]
+            for structure in range(1 << count):
+                wanted = 0
+                for j in range(count):
+                    wanted |= profitable[structure | 1 << j] & 1 << j
+                if wanted == structure:
+                    found.append(structure)
+            offsets[m * draws + r + 1] = len(found)
+    return offsets, np.array(found)
+
+
+@inlined
+def _iterate_markups(
+    value: Floats, nesting: float, markup: Floats, share: Floats, weight: Floats
+) -> None:
+    """The pricing condition as a fixed point in a (p - c). Steps are halved if they
+    overshoot, as they do for a dominant firm."""
+    spread, damping, last = 1.0 - nesting, 1.0, 0.0
+    for k in range(len(value)):
+        markup[k] = 1.0
+    for _ in range(1000):
+        total = 0.0
+        for k in range(len(value)):
+            weight[k] = math.exp((value[k] - markup[k]) / spread)
+            total += weight[k]
+        inside, change = 1.0 / (1.0 + total**-spread), 0.0
+        for k in range(len(value)):
+            within = weight[k] / total
+            share[k] = within * inside
+            step = spread / (1.0 - nesting * within - spread * share[k]) - markup[k]
+            markup[k] += damping * min(step, 1.0)
+            change = step if abs(step) > abs(change) else change
+        if abs(change) < _TOLERANCE:
+            return
+        damping, last = damping / 2 if change * last < -0.6 * last**2 else damping, change
+
+
+def library_equilibria(value: Floats, log_hurdle: Floats, nesting: float) -> list[int]:
+    """One game by pyblp's prices in every structure, and QuantEcon's enumeration."""
+    import pyblp
+    from quantecon.game_theory import NormalFormGame, pure_nash_brute
+
+    pyblp.options.verbose = False
+    count = len(value)
+    structure, firm = np.nonzero(np.arange(1 << count)[:, None] >> np.arange(count) & 1)
+    zeros = np.zeros(len(firm))
+    products = {"market_ids": structure, "firm_ids": firm, "nesting_ids": zeros}
+    simulation = pyblp.Simulation(
+        pyblp.Formulation("0 + prices"), products, beta=[-1], rho=nesting, xi=value[firm]
+    )
+    iteration = pyblp.Iteration("simple", {"atol": _TOLERANCE})
+    solved: Any = simulation.replace_endogenous(
+        costs=zeros, iteration=iteration, compute_gradients=False, compute_hessians=False
+    ).product_data
+    payoffs = np.zeros((2,) * count + (count,))
+    actions = tuple(structure >> j & 1 for j in range(count))
+    payoffs[(*actions, firm)] = (solved.prices * solved.shares).ravel() - np.exp(log_hurdle[firm])
+    if count == 1:
+        return [int(payoffs[1, 0] >= 0)]
+    game = NormalFormGame(payoffs)
+    return sorted(sum(a << j for j, a in enumerate(each)) for each in pure_nash_brute(game, tol=0))
+
+
+@compiled
+def floor(normals: Floats) -> float:
+    """Read the draws once, and take the exponential of each marginal and fixed cost."""
+    return _read(normals[0].ravel(), normals[1].ravel(), normals[2].ravel())
+
+
+@summing
+def _read(demand: Floats, cost: Floats, fixed: Floats) -> float:
+    total = 0.0
+    for i in range(len(demand)):
+        total += demand[i] + exp(cost[i]) + exp(fixed[i])
+    return total

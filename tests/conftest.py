@@ -2,10 +2,14 @@ import os
 from pathlib import Path
 
 import pytest
+from small_study import write_study
 
 import entrygame as eg
 from entrygame._cli.app import main
 from entrygame._problem.designs import DESIGNS
+from entrygame._study.plan import checked_plan
+from entrygame._study.runner import run_study
+from entrygame._study.schema import read_study
 
 
 @pytest.fixture(scope="session")
@@ -31,6 +35,14 @@ def markets(design):
 @pytest.fixture(scope="session")
 def problem(design, markets):
     return eg.Problem(design.model, markets, draws=10)
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """The small study's file, and the directory of an unbroken run on one process."""
+    study = write_study(tmp_path_factory.mktemp("finished"))
+    run_study(checked_plan(read_study(study), "study", 1), study.with_name("run"))
+    return study, study.with_name("run")
 
 
 @pytest.fixture

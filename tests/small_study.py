@@ -41,3 +41,10 @@ def write_study(folder, firms=None):
     frame.to_csv(folder / "markets.csv", index=False)
     (folder / "study.toml").write_text(STUDY)
     return folder / "study.toml"
+
+
+def results(folder):
+    """Every result in a run directory, as bytes. The manifest names the data's path."""
+    skipped = ("progress.json", "manifest.json", "job.sbatch", ".", "slurm-")
+    files = (path for path in folder.iterdir() if path.is_file())
+    return {path.name: path.read_bytes() for path in files if not path.name.startswith(skipped)}

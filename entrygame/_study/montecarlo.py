@@ -1,15 +1,15 @@
 """Running replications in parallel, keeping each, and adding them up."""
 
 import multiprocessing
+import os
 import re
 import signal
+import threading
 from collections.abc import Iterator
-from contextlib import suppress
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, ProcessPoolExecutor, wait
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from entrygame import __version__
@@ -19,6 +19,7 @@ from entrygame._parallel.resources import available_cores, serial_algebra
 from entrygame._parallel.team import alone, current_team
 from entrygame._progress import Listener, count, reporting_to
 from entrygame._study import checkpoints
+from entrygame._study.coverage import summarise
 from entrygame._study.manifest import study_as_json
 from entrygame._study.occupancy import occupying
 from entrygame._study.replication import Experiment
@@ -84,45 +85,6 @@ def collect(
     return overall, by_parameter
 
 
-def summarise(rows: pd.DataFrame, level: float) -> tuple[dict[str, float], pd.DataFrame]:
-    """Figures for the whole experiment, and by parameter. Widths are medians, as some may be
-    infinite. An interval counts as it was reported, whatever its flags."""
-    each = rows.drop_duplicates("replication")
-    count = len(each)
-    overall = {
-        "replications": count,
-        "level": level,
-        "rejected": (each["p_value"] < 0.05).mean(),
-        "several": each["several"].mean(),
-        "seconds": each["seconds"].mean(),
-    }
-
-    def by_parameter(values: "pd.Series[float]") -> Any:
-        return values.groupby("parameter", sort=False)
-
-    middle = (rows["truth"] + rows["truth_upper"]) / 2
-    errors = rows["estimate"] - middle
-    table = pd.DataFrame(
-        {
-            "truth": by_parameter(middle).mean(),
-            "bias": by_parameter(errors).mean(),
-            "rmse": by_parameter(errors**2).mean() ** 0.5,
-            "gmm_bias": by_parameter(rows["gmm"] - middle).mean(),
-        }
-    )
-    if "lower" in rows:
-        overall |= {"joint": each["joint"].mean(), "cutoff": each["cutoff"].median()}
-        for prefix in ("", "profile_"):
-            lower, upper = rows[f"{prefix}lower"], rows[f"{prefix}upper"]
-            covered = (lower <= rows["truth"]) & (rows["truth_upper"] <= upper)
-            share = by_parameter(covered.astype(float).where(middle.notna())).mean()
-            table[f"{prefix}coverage"] = share
-            table[f"{prefix}coverage_se"] = np.sqrt(share * (1 - share) / count)
-            table[f"{prefix}width"] = by_parameter(upper - lower).median()
-        table["flagged"] = by_parameter((rows["flags"] != "").astype(float)).mean()
-    return overall, table
-
-
 def _claim(folder: Folder, experiment: Experiment) -> None:
     wanted = asdict(experiment) | {"study": study_as_json(experiment.study)}
     if folder.has(_FILE):
@@ -146,15 +108,34 @@ def _replicate(jobs: list[tuple[Experiment, Path, int]], processes: int) -> Iter
     if processes <= 1:
         yield from map(_one, jobs)
         return
-    # The parent alone heeds Ctrl-C. It then ends the pool, whose work is in checkpoints.
-    context = multiprocessing.get_context("spawn")
-    with context.Pool(processes, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
-        results, done = pool.imap_unordered(_one, jobs), 0
-        while done < len(jobs):
-            stopping.check()
-            with suppress(multiprocessing.TimeoutError):
-                yield results.next(timeout=0.5)
-                done += 1
+    with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _serve) as pool:
+        running = {pool.submit(_one, job) for job in jobs}
+        try:
+            while running:
+                done, running = wait(running, 0.5, FIRST_COMPLETED)
+                stopping.check()
+                yield from (future.result() for future in done)
+        except BrokenExecutor:
+            raise EntrygameError(
+                "A process was killed, perhaps for lack of memory. The same command resumes, and "
+                "fewer --processes need less."
+            ) from None
+        finally:
+            for child in multiprocessing.active_children() if running else ():
+                child.terminate()  # its work is in a checkpoint
+
+
+def _serve() -> None:
+    """In a child: leave Ctrl-C to the parent, and do not outlive it."""
+
+    def watch() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent is not None
+        parent.join()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _one(job: tuple[Experiment, Path, int]) -> None:

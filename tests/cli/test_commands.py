@@ -1,11 +1,8 @@
-import os
 import subprocess
 import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
-from small_study import write_study
 
 import entrygame as eg
 from entrygame._problem.designs import DESIGNS
@@ -54,17 +51,6 @@ def test_bad_input_gives_one_message_and_code_2(tmp_path):
     done = subprocess.run(arguments, capture_output=True, text=True, cwd=tmp_path, timeout=120)
     assert (done.returncode, done.stdout) == (2, "")
     assert done.stderr == "error: Cannot read absent.toml: No such file or directory.\n"
-
-
-@pytest.mark.skipif(os.name == "nt", reason="needs bash")
-def test_the_batch_script_runs_a_study(tmp_path):
-    script = Path(__file__).parents[2] / "slurm" / "run.sbatch"
-    study, out = write_study(tmp_path / "my study"), tmp_path / "my run"
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    environment = os.environ | {"PATH": path, "TMPDIR": str(tmp_path), "SLURM_CPUS_PER_TASK": "2"}
-    arguments = ["bash", script, study, out, "--until", "gmm"]
-    subprocess.run(arguments, env=environment, check=True, timeout=300)
-    assert eg.load(out).gmm.parameters["price"] < 0
 
 
 def test_import_and_help_load_no_heavy_library():

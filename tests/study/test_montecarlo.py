@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from small_study import FIXED
 
-from entrygame._study.montecarlo import summarise
+from entrygame._study.coverage import summarise
 
 SMALL = ["--markets", 600, "--set", "estimation.draws=5", "--set", "estimation.starts=1"]
 SMALL += [part for name, v in FIXED.items() for part in ("--set", f"model.fixed.{name}={v}")]
@@ -36,6 +36,20 @@ def test_resuming_and_parallel_processes_change_nothing(command, tmp_path):
     code, _, err = run("resumed", 3, 1, "--selection", "first")
     assert code == 2
     assert "differs in selection" in err
+
+
+def test_parts_add_up_to_the_whole(command, tmp_path):
+    def run(name, *more):
+        options = ("--replications", 3, "--processes", 1, "--until", "estimate")
+        return command("montecarlo", "--out", tmp_path / name, *options, *SMALL, *more)
+
+    assert run("parts", "--part", "2/2")[0] == 0
+    assert [path.name for path in (tmp_path / "parts" / "replications").iterdir()] == ["1.parquet"]
+    assert "Finished replications: 1" in command("status", tmp_path / "parts")[1]
+    assert run("parts")[0] == run("whole")[0] == 0
+    tables = [(tmp_path / name / "coverage.csv").read_text() for name in ("parts", "whole")]
+    assert tables[0] == tables[1]
+    assert "I from 1 to N" in run("parts", "--part", "0/2")[2]
 
 
 def test_summary_arithmetic():

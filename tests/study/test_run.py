@@ -10,7 +10,6 @@ import pytest
 from small_study import DESIGN, write_study
 
 import entrygame as eg
-from entrygame._study import runner
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -60,51 +59,6 @@ def test_a_moved_run_loads_and_equals_the_python_interface(command, study, tmp_p
     }
     for name, header in headers.items():
         assert (tmp_path / "moved" / f"{name}.csv").read_text().startswith(f"{header}\n")
-
-
-def test_a_stopped_run_resumes_to_the_same_files(command, study, tmp_path, monkeypatch):
-    def interrupt(*arguments):
-        raise KeyboardInterrupt
-
-    assert command("run", study, "--out", tmp_path / "whole")[0] == 0
-    assert command("run", study, "--out", tmp_path / "parts", "--until", "gmm")[0] == 0
-    assert eg.load(tmp_path / "parts").estimate is None
-    with monkeypatch.context() as patch:
-        patch.setitem(runner._COMPUTE, "confidence_set", interrupt)
-        assert command("run", study, "--out", tmp_path / "parts")[0] == 75
-    code, _, err = command("run", study, "--out", tmp_path / "parts", "--threads", "1")
-    assert code == 0
-    assert "Stage estimate: already finished" in err
-    for name in ("intervals.csv", "transitions.csv", "report.html", "manifest.json"):
-        assert (tmp_path / "parts" / name).read_bytes() == (tmp_path / "whole" / name).read_bytes()
-
-
-def test_results_are_never_overwritten(command, study, tmp_path):
-    arguments = ("run", study, "--until", "gmm", "--out")
-    assert command(*arguments, tmp_path / "run")[0] == 0
-    code, _, err = command(*arguments, tmp_path / "run", "--set", "estimation.draws=5")
-    assert code == 2
-    assert "differ from this study in estimation.draws" in err
-
-    frame = pd.read_csv(study.with_name("markets.csv"), dtype=str)
-    frame[::-1].to_csv(tmp_path / "reordered.csv", index=False)
-    frame[5:].to_csv(tmp_path / "shorter.csv", index=False)
-    assert command(*arguments, tmp_path / "run", "--data", tmp_path / "reordered.csv")[0] == 0
-    assert (
-        "the data" in command(*arguments, tmp_path / "run", "--data", tmp_path / "shorter.csv")[2]
-    )
-
-    (tmp_path / "gmm.csv").write_text("mine")
-    assert command(*arguments, tmp_path)[0] == 2
-    assert (tmp_path / "gmm.csv").read_text() == "mine"
-
-
-def test_copies_under_mpiexec_stop(command, study, tmp_path, monkeypatch):
-    monkeypatch.setenv("PMI_SIZE", "4")
-    code, _, err = command("run", study, "--out", tmp_path / "run")
-    assert code == 2
-    assert "one of 4 copies" in err
-    assert not (tmp_path / "run").exists()
 
 
 def test_users_text_stays_text(command, tmp_path):

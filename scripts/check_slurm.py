@@ -1,0 +1,201 @@
+"""Run every file in slurm/, and `entrygame submit`, on a private SLURM.
+
+    sudo apt install slurmctld slurmd slurm-client munge
+    sudo .venv/bin/python scripts/check_slurm.py
+
+It starts its own daemons on the loopback address, with two nodes that are both this machine,
+and stops them afterwards. Needs root and the mpich extra. Takes a few minutes.
+"""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+SLURM = Path(__file__).resolve().parent.parent / "slurm"
+SETTINGS = ["--set=estimation.draws=5", "--set=estimation.starts=1"]
+STUDY = [*SETTINGS, "--set=merger.parameter_draws=10", "--set=inference.subsamples=40"]
+EXPERIMENT = [*SETTINGS, "--replications=4", "--markets=1000", "--until=estimate"]
+
+CONFIGURATION = """\
+ClusterName=private
+SlurmctldHost={host}(127.0.0.1)
+SlurmctldPort={ports[0]}
+SlurmUser=root
+AuthInfo=socket={home}/munge.socket,cred_expire=5
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+StateSaveLocation={home}/state
+SlurmdSpoolDir={home}/spool-%n
+SlurmctldPidFile={home}/slurmctld.pid
+SlurmdPidFile={home}/slurmd-%n.pid
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+SlurmdParameters=config_overrides
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU_Memory
+SchedulerParameters=sched_interval=2,batch_sched_delay=0
+MailProg=/bin/true
+NodeName=n1 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[1]} CPUs=16 RealMemory=32000
+NodeName=n2 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[2]} CPUs=16 RealMemory=32000
+PartitionName=main Nodes=ALL Default=YES State=UP
+"""
+
+
+def call(*command: object) -> str:
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=900)
+    if done.returncode:
+        raise SystemExit(f"{command} gave {done.returncode}:\n{done.stderr}")
+    return done.stdout.strip()
+
+
+def until(condition: Callable[[], object], what: str, seconds: float = 900) -> None:
+    deadline = time.monotonic() + seconds
+    while not condition():
+        if time.monotonic() > deadline:
+            raise SystemExit(f"Gave up waiting for {what}.")
+        time.sleep(0.3)
+
+
+def free_ports(count: int) -> list[int]:
+    with ExitStack() as stack:
+        sockets = [
+            stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)
+        ]
+        return [each.getsockname()[1] for each in sockets]
+
+
+@contextmanager
+def daemon(home: Path, *command: str) -> Iterator[None]:
+    with (home / "daemons.log").open("a") as log:
+        process = subprocess.Popen(command, stdout=log, stderr=log)
+    try:
+        yield
+    finally:
+        process.terminate()
+        try:
+            process.wait(20)
+        except subprocess.TimeoutExpired:
+            process.kill()
+
+
+@contextmanager
+def private_slurm(home: Path) -> Iterator[None]:
+    host = socket.gethostname().partition(".")[0]
+    (home / "slurm.conf").write_text(
+        CONFIGURATION.format(home=home, host=host, ports=free_ports(3))
+    )
+    (home / "munge.key").touch(0o600)
+    (home / "munge.key").write_bytes(os.urandom(128))
+    os.environ["SLURM_CONF"] = str(home / "slurm.conf")
+    files = {"socket": "socket", "key-file": "key", "pid-file": "pid", "seed-file": "seed"}
+    munge = [f"--{option}={home}/munge.{suffix}" for option, suffix in files.items()]
+    with ExitStack() as stack:
+        stack.enter_context(daemon(home, "munged", "--foreground", "--force", *munge))
+        until((home / "munge.socket").exists, "munged", 30)
+        stack.enter_context(daemon(home, "slurmctld", "-D"))
+        for node in ("n1", "n2"):
+            stack.enter_context(daemon(home, "slurmd", "-D", "-N", node))
+        try:
+            until(lambda: call("sinfo", "-h", "-o", "%T %D") == "idle 2", "the nodes", 60)
+            yield
+        finally:
+            call("scancel", "--partition=main")
+            until(lambda: not call("squeue", "-h"), "the jobs to end", 90)
+
+
+def sbatch(*arguments: object) -> str:
+    return call("sbatch", "--parsable", *arguments)
+
+
+def finish(job: str, expected: str = "COMPLETED") -> dict[str, str]:
+    until(lambda: not call("squeue", "-h", "-j", job), f"job {job}")
+    for line in call("scontrol", "show", "job", "--oneliner", job).splitlines():
+        record = dict(part.partition("=")[::2] for part in line.split())
+        if record["JobState"] != expected:
+            logs = "".join(path.read_text() for path in Path().rglob(f"slurm-{job}*.out"))
+            raise SystemExit(f"Job {job} ended as {record['JobState']}, not {expected}.\n{logs}")
+    return record
+
+
+def require(condition: object, what: str) -> None:
+    print(f"{'ok' if condition else 'FAILED'}: {what}", flush=True)
+    if not condition:
+        raise SystemExit(1)
+
+
+def tables(folder: str) -> dict[str, bytes]:
+    return {path.name: path.read_bytes() for path in Path(folder).glob("*.csv")}
+
+
+def submit(out: str, *options: str) -> str:
+    return call("entrygame", "submit", "study.toml", "--out", out, *STUDY, *options).split()[2][:-1]
+
+
+def check_examples() -> None:
+    finish(sbatch("--cpus-per-task=2", SLURM / "run.sbatch", "study.toml", "whole", *STUDY))
+    require("transitions.csv" in tables("whole"), "run.sbatch finishes a study")
+
+    job = sbatch("--ntasks-per-node=1", SLURM / "estimate.sbatch", "study.toml", "two", *STUDY)
+    after = f"--dependency=afterok:{job}"
+    finish(
+        sbatch(after, "--ntasks-per-node=2", SLURM / "merger.sbatch", "study.toml", "two", *STUDY)
+    )
+    require("Ranks: 2" in Path(f"slurm-{job}.out").read_text(), "estimate.sbatch spans two nodes")
+    require(tables("two") == tables("whole"), "merger.sbatch follows it, to the same bytes")
+
+    small = ["--array=1-2", "--cpus-per-task=1"]
+    job = sbatch(*small, SLURM / "montecarlo.sbatch", "array", *EXPERIMENT)
+    last = sbatch(f"--dependency=afterany:{job}", SLURM / "collect.sbatch", "array", *EXPERIMENT)
+    finish(job)
+    require(
+        len(list(Path("array/replications").iterdir())) == 4, "montecarlo.sbatch does its parts"
+    )
+    finish(last)
+    call("entrygame", "montecarlo", "--out=plain", *EXPERIMENT)
+    same = tables("array")["coverage.csv"] == tables("plain")["coverage.csv"]
+    require(same, "collect.sbatch gives the table of a plain run")
+
+
+def check_submit() -> None:
+    out = "it's a run"
+    job = submit(out, "--nodes=2", "--partition=main", "--time=60", "--setup=echo my set-up")
+    until(Path(out, "estimate.json").exists, "the estimate")
+    require(f"SLURM job {job}" in call("entrygame", "status", out), "status sees the running job")
+    time.sleep(2)
+    call("scancel", "--batch", "--signal=USR1", job)
+    record, log = finish(job), Path(out, f"slurm-{job}.out").read_text()
+    resumed = record["Restarts"] == "1" and "Resuming from a checkpoint" in log
+    require(resumed and log.count("my set-up") == 2, "a warned job saves and requeues itself")
+    require(tables(out) == tables("whole"), "it ends with the bytes of the unbroken run")
+
+    job = submit("cancelled", "--tasks=2", "--launcher=mpiexec")
+    until(Path("cancelled/gmm.csv").exists, "the job to start")
+    require(json.loads(Path("cancelled/progress.json").read_text())["ranks"] == 2, "mpiexec works")
+    call("scancel", job)
+    require(finish(job, "CANCELLED")["Restarts"] == "0", "a cancelled job stays cancelled")
+
+    job = submit("copies", "--tasks=2", "--launcher=srun --mpi=none")
+    finish(job, "FAILED")
+    log = Path(f"copies/slurm-{job}.out").read_text()
+    require("rank 0 of 1" in log and not tables("copies"), "srun without MPI stops with the remedy")
+
+
+def main() -> None:
+    os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    with tempfile.TemporaryDirectory() as home:
+        os.environ.setdefault("NUMBA_CACHE_DIR", home)
+        os.chdir(home)
+        call("entrygame", "init", ".")
+        with private_slurm(Path(home)):
+            check_examples()
+            check_submit()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,162 @@
+"""Real ranks under mpiexec. ENTRYGAME_TEST_MPIEXEC names another launcher than the wheel's."""
+
+import json
+import os
+import shlex
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+from textwrap import dedent
+
+import psutil
+import pytest
+from small_study import FIXED, results
+
+MPIEXEC = shlex.split(os.environ.get("ENTRYGAME_TEST_MPIEXEC", "")) or [
+    str(Path(sys.executable).with_name("mpiexec"))
+]
+PREAMBLE = """
+import sys
+import entrygame as eg
+from entrygame._problem.designs import DESIGNS
+from mpi4py import MPI
+
+rank, design = MPI.COMM_WORLD.rank, DESIGNS["crowded"]
+problem = eg.Problem(design.model, design.simulate(90), draws=4)
+"""
+
+
+def launch(ranks, *arguments, **options):
+    command = [*MPIEXEC, "-n", str(ranks), sys.executable, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=240, **options)
+
+
+def script(ranks, body):
+    return launch(ranks, "-c", PREAMBLE + dedent(body))
+
+
+@pytest.mark.parametrize(("ranks", "threads"), [(1, 2), (2, 2), (3, 1)])
+def test_any_number_of_ranks_writes_the_same_bytes(finished, tmp_path, ranks, threads):
+    study, expected = finished
+    done = launch(ranks, "-m", "entrygame", "run", study, "--out", tmp_path, "--threads", threads)
+    assert done.returncode == 0, done.stderr
+    assert results(tmp_path) == results(expected)
+    assert done.stdout.count("The results are in") == done.stderr.count(f"Ranks: {ranks}.") == 1
+    assert "\x1b" not in done.stderr + done.stdout
+    assert "\r" not in done.stderr
+
+
+def test_a_signal_to_one_rank_stops_all_and_other_ranks_resume(finished, tmp_path):
+    study, expected = finished
+    arguments = ("-m", "entrygame", "run", str(study), "--out", str(tmp_path))
+    job = subprocess.Popen([*MPIEXEC, "-n", "3", sys.executable, *arguments])
+    try:
+        deadline = time.monotonic() + 200
+        while not (tmp_path / "estimate.json").exists() and time.monotonic() < deadline:
+            time.sleep(0.02)
+        first = json.loads((tmp_path / "progress.json").read_text())["process"]
+        family = psutil.Process(job.pid).children(recursive=True)
+        other = next(p for p in family if p.cmdline()[0] == sys.executable and p.pid != first)
+        other.send_signal(signal.SIGTERM)
+        assert job.wait(120) == 75
+    finally:
+        job.kill()
+    assert not (tmp_path / "report.html").exists()
+    assert launch(2, *arguments).returncode == 0
+    assert results(tmp_path) == results(expected)
+
+
+def test_a_users_script_shares_markets_and_all_ranks_get_the_result(tmp_path):
+    body = """
+        small = eg.Problem(eg.Model("1", "1", "1"), design.simulate(2, seed=3), draws=3)
+        truth = {name: design.truth[name] for name in small._engine.layout.names}
+        effects = small.counterfactual(eg.Merger("A", "B"), truth).transitions()
+        values = [problem.objective(design.truth).hex(), effects.to_csv()]
+        held = sum(map(len, problem._engine.draws._kept))
+        idle = not small._engine.workers.share
+        everyone = MPI.COMM_WORLD.gather([values, held, idle])
+        if rank == 0:
+            import json
+            print(json.dumps(everyone))
+    """
+    (alone,), three = (json.loads(script(ranks, body).stdout) for ranks in (1, 3))
+    assert [values for values, _, _ in three] == [alone[0]] * 3
+    assert sum(held for _, held, _ in three) == alone[1] == 90
+    assert any(idle for _, _, idle in three)
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("problem._engine.economy.equilibria = lambda *_: 1 / 0", "ZeroDivisionError"),
+        ("raise OSError('my own trouble')", "my own trouble"),
+        ("sys.exit()", "Rank 1 has ended"),
+        ("design.truth['price'] = -0.03", "not computing the same thing"),
+    ],
+)
+def test_trouble_on_one_rank_ends_all_with_its_message(fault, message):
+    body = f"""
+        problem.objective(design.truth)
+        if rank == 1:
+            {fault}
+        print("result", problem.objective(design.truth))
+    """
+    done = script(2, body)
+    assert done.returncode != 0
+    assert message in done.stderr
+    assert "result" not in done.stdout
+
+
+def test_ranks_with_different_problems_work_alone():
+    body = """
+        own = eg.Problem(design.model, problem.markets, draws=4, seed=rank)
+        values = MPI.COMM_WORLD.gather(own.objective(design.truth))
+        if rank == 0:
+            print(values[0] != values[1], len(own._engine.workers.share))
+    """
+    done = script(2, body)
+    assert done.stdout.split() == ["True", "90"]
+    assert "each works alone" in done.stderr
+
+
+def test_bad_input_on_one_rank_gives_one_message(finished, tmp_path):
+    run = ["-m", "entrygame", "run", "--out", tmp_path]
+    done = launch(1, *run, finished[0], ":", "-n", 1, sys.executable, *run, "absent.toml")
+    assert done.returncode == 2
+    assert done.stderr.count("Cannot read absent.toml") == 1
+    assert "Traceback" not in done.stderr
+
+
+def test_replications_are_dealt_out_among_ranks(command, tmp_path):
+    options = ["--replications", 3, "--until", "estimate", "--markets", 300]
+    for setting in ["estimation.draws=3", *(f"model.fixed.{n}={v}" for n, v in FIXED.items())]:
+        options += ["--set", setting]
+    done = launch(2, "-m", "entrygame", "montecarlo", "--out", tmp_path / "two", *options)
+    assert done.stdout.count("3 replications") == 1
+    assert command("montecarlo", "--out", tmp_path / "one", "--processes", 1, *options)[0] == 0
+    assert len({(tmp_path / name / "coverage.csv").read_text() for name in ("one", "two")}) == 1
+
+
+@pytest.mark.parametrize(
+    ("prelude", "remedy"),
+    [("", "--mpi=pmi2"), ("sys.modules['mpi4py'] = None", "Install mpi4py")],
+)
+def test_copies_that_cannot_see_each_other_stop(finished, tmp_path, prelude, remedy):
+    program = f"import sys\n{prelude}\nfrom entrygame._cli.app import main; main()"
+    done = subprocess.run(
+        [sys.executable, "-c", program, "run", finished[0], "--out", tmp_path / "run"],
+        env=os.environ | {"SLURM_STEP_NUM_TASKS": "4"},
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+    assert done.returncode == 2
+    assert "one of 4 copies" in done.stderr
+    assert remedy in done.stderr
+    assert not (tmp_path / "run").exists()
+
+
+def test_without_a_launcher_mpi_is_never_loaded(finished):
+    assert "mpi4py" not in sys.modules

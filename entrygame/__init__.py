@@ -14,17 +14,27 @@ __all__ = [
     "EntrygameError",
     "EntrygameWarning",
     "Estimate",
+    "Fit",
     "Markets",
     "Merger",
     "MergerEffects",
     "Model",
     "PointEstimate",
     "Problem",
+    "Remedy",
     "Run",
     "SolvedMarket",
     "estimate_demand",
+    "export",
     "find_equilibria",
     "load",
+    "plot_fit",
+    "plot_intervals",
+    "plot_search",
+    "plot_selection",
+    "plot_set",
+    "plot_slices",
+    "plot_transitions",
     "read_markets",
     "simulate",
     "solve_market",
@@ -37,24 +47,34 @@ _HOMES = {
     "EntrygameError": "_errors",
     "EntrygameWarning": "_errors",
     "Estimate": "_problem.estimate",
+    "Fit": "_problem.fit",
     "Markets": "_data.markets",
     "Merger": "_counterfactual.merger",
     "MergerEffects": "_problem.effects",
     "Model": "_model.specification",
     "PointEstimate": "_exogenous.result",
     "Problem": "_problem.problem",
+    "Remedy": "_counterfactual.merger",
     "Run": "_study.results",
     "SolvedMarket": "_game.single",
     "estimate_demand": "_exogenous.demand",
+    "export": "_report.export",
     "find_equilibria": "_game.single",
     "load": "_study.results",
+    "plot_fit": "_report.market_plots",
+    "plot_intervals": "_report.set_plots",
+    "plot_search": "_report.set_plots",
+    "plot_selection": "_report.market_plots",
+    "plot_set": "_report.set_plots",
+    "plot_slices": "_report.set_plots",
+    "plot_transitions": "_report.market_plots",
     "read_markets": "_data.reader",
     "simulate": "_problem.simulate",
     "solve_market": "_game.single",
 }
 
 if _TYPE_CHECKING:
-    from entrygame._counterfactual.merger import Merger
+    from entrygame._counterfactual.merger import Merger, Remedy
     from entrygame._data.markets import Markets
     from entrygame._data.reader import read_markets
     from entrygame._errors import EntrygameError, EntrygameWarning
@@ -65,8 +85,12 @@ if _TYPE_CHECKING:
     from entrygame._problem.confidence_set import ConfidenceSet
     from entrygame._problem.effects import MergerEffects
     from entrygame._problem.estimate import Estimate
+    from entrygame._problem.fit import Fit
     from entrygame._problem.problem import Problem
     from entrygame._problem.simulate import simulate
+    from entrygame._report.export import export
+    from entrygame._report.market_plots import plot_fit, plot_selection, plot_transitions
+    from entrygame._report.set_plots import plot_intervals, plot_search, plot_set, plot_slices
     from entrygame._study.results import Run, load
 else:
 

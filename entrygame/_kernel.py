@@ -41,7 +41,8 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Part of a kernel's loop. It cannot allocate, and so counts no references to its arrays."""
+    """Part of a kernel's loop. It counts no references to its arrays, so it cannot allocate, and
+    must never return an array to a `kernel`, which would free it."""
     return _helper(function, forceinline=True, fastmath=False)
 
 

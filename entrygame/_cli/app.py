@@ -97,7 +97,7 @@ def check(
     study: StudyFile, data: DataFile = None, overrides: Overrides = None, threads: Threads = None
 ) -> None:
     """Validate a study and its data, describe them, and forecast time and memory."""
-    from entrygame._report.data_tables import data_tables
+    from entrygame._report.data_tables import data_line, sheets
     from entrygame._report.formatting import heading, plain_console
     from entrygame._study.forecast import forecast, memory_note
     from entrygame._study.plan import checked_plan
@@ -106,7 +106,7 @@ def check(
     with session():
         plan = checked_plan(read_study(study, overrides or (), data), str(study), threads)
         console = plain_console()
-        console.print(data_tables(plan.problem.markets))
+        console.print(data_line(plan.problem.markets), *sheets(plan.problem.markets))
         free = ", ".join(plan.problem._engine.layout.free)
         console.print(heading("Free parameters"), free, sep="\n")
         expected = forecast(plan)

@@ -1,124 +1,228 @@
-"""Sharp bounds on P(structure after | structure before), with no rule for selection.
+"""Sharp bounds on P(structure after | structure before), and on the price changes that go with it.
 
 Each simulated game has a set B of equilibria before and a set A after. For structures x and y,
 
     lower = n(B = {x}, A = {y}) / (that + n(x in B, A ≠ {y}))
     upper = n(x in B, y in A)   / (that + n(B = {x}, y not in A))
+
+A mean price change given (x, y) must count the games with B = {x} and A = {y}, and may count any
+of the others with x in B and y in A.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from entrygame._arrays import Bools, Floats, Ints
+from entrygame._counterfactual.merged import MergedEconomy
+from entrygame._counterfactual.tally import Subsets, Tally
 from entrygame._data.markets import Panel
-from entrygame._errors import EntrygameError
-from entrygame._game.enumeration import MAX_FIRMS, Equilibria
-from entrygame._parallel.workers import Workers
-
-Task = Callable[[range], tuple[Equilibria, Equilibria]]
+from entrygame._elementary import lowest_bit
+from entrygame._kernel import inlined, kernel
+from entrygame._model.draws import Stream
+from entrygame._model.solved import Solved
+from entrygame._parallel.workers import summable
 
 # Counts for a pair (x, y). The last two count each game once, and are summed over y.
-_COUNTS = ["possible", "certain", "only_after", "only_before", "x_possible", "x_certain"]
-_MASK = (1 << MAX_FIRMS) - 1
+_POSSIBLE, _CERTAIN, _ONLY_AFTER, _ONLY_BEFORE, _X_POSSIBLE, _X_CERTAIN = range(6)
+_COUNTS = 6
+COLUMNS = ["subset", "market", "x", "y", "lower", "upper", "cases", "pair_cases"]
+
+Side = tuple[Ints, Ints, Floats, Floats]  # offsets, structures, prices, shares
 
 
-def structure_label(firms: Iterable[str]) -> str:
-    return "+".join(sorted(firms)) or "none"
+class Pairs(NamedTuple):
+    """The tally has the counts, and then the price changes of the games that must count. Those
+    that may count are listed one by one."""
+
+    tally: Tally
+    optional_keys: Ints
+    optional_changes: Floats
+
+    @classmethod
+    def merged(cls, parts: Sequence["Pairs"]) -> "Pairs":
+        tallies, keys, changes = zip(*parts, strict=True)
+        return cls(Tally.merged(tallies), np.concatenate(keys), np.concatenate(changes))
 
 
 class Transitions:
-    """``renamed`` has each row's firm after the change, and ``subsets`` marks markets."""
+    """A structure's key is the sum of its firms' random 52-bit codes, so that it is the same in
+    every market, for any number of firms. A pair's key also has its group's code."""
 
-    def __init__(
-        self, panel: Panel, renamed: Sequence[str], subsets: Mapping[str, Bools], workers: Workers
-    ) -> None:
-        self._workers = workers
-        self._subsets = list(subsets)
-        # Markets with the same firms and subsets are tallied together, as one kind.
-        kinds: dict[tuple[tuple[str, ...], tuple[str, ...], tuple[bool, ...]], int] = {}
-        self._kind = np.empty(panel.markets, np.int64)
-        for m in range(panel.markets):
-            rows = panel.rows(range(m, m + 1))
-            belongs = tuple(bool(marks[m]) for marks in subsets.values())
-            key = (tuple(panel.firm_labels[rows]), tuple(renamed[rows]), belongs)
-            self._kind[m] = kinds.setdefault(key, len(kinds))
-        self._lineups = [key[:2] for key in kinds]
-        self._belongs = np.array([key[2] for key in kinds])
-        self._firms_of: dict[str, list[str]] = {}
+    def __init__(self, panel: Panel, after: MergedEconomy, subsets: Subsets) -> None:
+        self._panel, self._after, self.subsets = panel, after, subsets
+        self._codes = _codes("before", panel.firm_labels), _codes("after", after.firm_labels)
+        self._group_codes = _codes("group", list(map(str, subsets.group)))
 
-    def over(self, tasks: Iterable[Task], draws: int) -> pd.DataFrame:
-        """The widest bounds over parameter vectors, of which the first gives ``markets``."""
-        each = pd.concat(
-            [self._at(task, draws).assign(vector=number) for number, task in enumerate(tasks)]
+    def count(self, block: range, before: Solved, after: Solved) -> Pairs:
+        rows, markets = self._panel.rows(block), slice(block.start, block.stop)
+        sides = [(*s.equilibria[:2], s.prices, s.shares) for s in (before, after)]
+        keys, about, values = _list_pairs(
+            sides[0],
+            sides[1],
+            self._after.touched[markets],
+            self._panel.local_starts(block),
+            self._after.successor[rows],
+            (self._codes[0][rows], self._codes[1][rows], self._group_codes[markets]),
         )
-        origins = each.drop_duplicates(["vector", "subset", "before"])
-        origins = origins.assign(markets=origins["cases"] * (origins["vector"] == 0) / draws)
-        per_origin = origins.groupby(["subset", "before"]).agg(
-            markets=("markets", "sum"), cases=("cases", "min"), chances=("vector", "size")
-        )
-        table = each.groupby(["subset", "before", "after"]).agg(
-            lower=("lower", "min"), upper=("upper", "max"), seen=("vector", "size")
-        )
-        table = table.reset_index().merge(per_origin.reset_index())
-        # Where x occurs and y never follows, the probability is 0 and has no row.
-        table["lower"] = table["lower"].where(table["seen"] == table["chances"], 0.0)
-        table["cases"] = table["cases"].where(table["chances"] == each["vector"].max() + 1, 0)
-        table = table.sort_values(
-            ["subset", "markets", "before", "upper", "after"],
-            ascending=[True, False, True, False, True],
-            ignore_index=True,
-        )
-        return table.drop(columns=["seen", "chances"]).astype({"cases": np.int64})
+        about[:, 0] += block.start
+        optional = np.flatnonzero(values[:, _CERTAIN] == 0)
+        changes = values[optional, _COUNTS:]
+        values[optional, _COUNTS:] *= 0.0
+        return Pairs(Tally.of(keys, about, values), keys[optional], changes)
 
-    def _at(self, task: Task, draws: int) -> pd.DataFrame:
-        parts = self._workers.map(lambda b: _tally(self._kind[b.start : b.stop], *task(b)), draws)
-        keys, counts = _combine(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
-        kinds = keys >> 2 * MAX_FIRMS
-        table = pd.DataFrame(counts, columns=_COUNTS).assign(
-            before=self._labels(kinds, keys >> MAX_FIRMS & _MASK, 0),
-            after=self._labels(kinds, keys & _MASK, 1),
-        )
-        by_subset = [
-            table[self._belongs[kinds, k]].assign(subset=name)
-            for k, name in enumerate(self._subsets)
-        ]
-        n = pd.concat(by_subset).groupby(["subset", "before", "after"]).sum()
-        x = n.groupby(["subset", "before"])[["x_possible", "x_certain"]].transform("sum")
-        lower = n["certain"] / (n["certain"] + x["x_possible"] - n["only_after"])
-        upper = n["possible"] / (n["possible"] + x["x_certain"] - n["only_before"])
-        # The lower bound is 0/0 only if y is certain wherever x is possible.
-        bounds = {"lower": lower.fillna(1.0), "upper": upper, "cases": x["x_possible"]}
-        return pd.DataFrame(bounds).reset_index()
+    def bounds(self, pairs: Pairs) -> Floats:
+        """A row per subset and pair: COLUMNS, the least price changes, and the greatest. These are
+        share-weighted, and then for the firms of x in order."""
+        tally, rows = pairs.tally, []
+        market = tally.about[:, 0]
+        pair_keys = tally.keys - self._group_codes[market]
+        optional = pd.Index(tally.keys).get_indexer(pd.Index(pairs.optional_keys))
+        for subset, marks in enumerate(self.subsets.marks.T):
+            inside = marks[market]
+            keys, about, n = Tally.of(pair_keys[inside], tally.about[inside], tally.sums[inside])
+            origin = pd.factorize(self.keys(about[:, 0], about[:, 1], 0))[0]
+            possible, certain = (
+                np.bincount(origin, n[:, k])[origin] for k in (_X_POSSIBLE, _X_CERTAIN)
+            )
+            against = n[:, _CERTAIN] + possible - n[:, _ONLY_AFTER]
+            # The lower bound is 0/0 only if y is certain wherever x is possible.
+            lower = np.divide(n[:, _CERTAIN], against, out=np.ones(len(n)), where=against > 0)
+            upper = n[:, _POSSIBLE] / (n[:, _POSSIBLE] + certain - n[:, _ONLY_BEFORE])
+            places = np.where(inside, pd.Index(keys).get_indexer(pd.Index(pair_keys)), -1)[optional]
+            means = (n[:, _COUNTS:].copy(), n[:, _CERTAIN].copy(), places, pairs.optional_changes)
+            changes = [_extreme_means(*means, sign) for sign in (-1.0, 1.0)]
+            first = np.full(len(n), subset)
+            rows.append(
+                np.column_stack([first, about, lower, upper, possible, n[:, _POSSIBLE], *changes])
+            )
+        return np.vstack(rows)
 
-    def _labels(self, kinds: Ints, structures: Ints, side: int) -> list[str]:
-        distinct, inverse = np.unique(kinds << MAX_FIRMS | structures, return_inverse=True)
-        labels = []
-        for key in distinct.tolist():
-            lineup = self._lineups[key >> MAX_FIRMS][side]
-            firms = sorted(firm for j, firm in enumerate(lineup) if key >> j & 1)
-            labels.append(structure_label(firms))
-            if self._firms_of.setdefault(labels[-1], firms) != firms:
-                raise EntrygameError(
-                    f"The structures {firms} and {self._firms_of[labels[-1]]} would both be "
-                    f"labelled {labels[-1]!r}. Rename a firm."
-                )
-        return [labels[k] for k in inverse]
+    def keys(self, markets: Ints, structures: Ints, side: int) -> Ints:
+        firsts = self._panel.starts[markets]
+        return _keys(firsts, np.ascontiguousarray(structures), self._codes[side])
+
+    def lineup(self, market: int, side: int) -> list[str]:
+        """The name of each slot's firm, before (0) or after (1)."""
+        labels = (self._panel.firm_labels, self._after.firm_labels)[side]
+        return labels[self._panel.rows(range(market, market + 1))]
 
 
-def _tally(kinds: Ints, before: Equilibria, after: Equilibria) -> tuple[Ints, Floats]:
-    """Every pair of an equilibrium before and one after, summed by (kind, x, y)."""
-    pairs = before.counts * after.counts
-    game = np.repeat(np.arange(len(pairs)), pairs)
-    i, j = np.divmod(np.arange(len(game)) - (np.cumsum(pairs) - pairs)[game], after.counts[game])
-    x, y = before.structures[before.offsets[game] + i], after.structures[after.offsets[game] + j]
-    only_x, only_y = (before.counts == 1)[game], (after.counts == 1)[game]
-    kind = kinds[game // (len(pairs) // len(kinds))]
-    flags = [np.ones(len(game)), only_x & only_y, only_y, only_x, j == 0, only_x & (j == 0)]
-    return _combine((kind << MAX_FIRMS | x) << MAX_FIRMS | y, np.array(flags).T)
+def _codes(purpose: str, names: Sequence[str]) -> Ints:
+    places, distinct = pd.factorize(np.array(names, object))
+    uniforms = Stream(0, purpose).uniforms([(name,) for name in distinct], 1)[:, 0]
+    return np.asarray((uniforms * 2.0**52).astype(np.int64)[places])
 
 
-def _combine(keys: Ints, counts: Floats) -> tuple[Ints, Floats]:
-    distinct, inverse = np.unique(keys, return_inverse=True)
-    return distinct, np.array([np.bincount(inverse, column) for column in counts.T], float).T
+@kernel
+def _keys(firsts: Ints, structures: Ints, codes: Ints) -> Ints:
+    keys = np.empty(len(firsts), np.int64)
+    for n in range(len(keys)):
+        keys[n] = _key(structures[n], codes[firsts[n] :])
+    return keys
+
+
+@inlined
+def _key(structure: int, codes: Ints) -> int:
+    key = 0
+    while structure:
+        key += codes[lowest_bit(structure)]
+        structure &= structure - 1
+    return key
+
+
+@kernel
+def _list_pairs(
+    before: Side,
+    after: Side,
+    touched: Bools,
+    starts: Ints,
+    successor: Ints,
+    codes: tuple[Ints, Ints, Ints],
+) -> tuple[Ints, Ints, Floats]:
+    """For every pair of an equilibrium before and one after: its key, its market and the two
+    structures, and its counts and price changes. ``after`` has the touched markets only."""
+    draws, count, done = (len(before[0]) - 1) // len(touched), 0, 0
+    for m in range(len(touched)):
+        ends = before[0][m * draws :]
+        others = after[0][done * draws :] if touched[m] else ends
+        done += touched[m]
+        for r in range(draws):
+            count += (ends[r + 1] - ends[r]) * (others[r + 1] - others[r])
+    keys, about = np.empty(count, np.int64), np.empty((count, 3), np.int64)
+    values = np.empty((count, _COUNTS + 1 + before[2].shape[1]))
+    n = done = 0
+    for m in range(len(touched)):
+        later, ends, first = after if touched[m] else before, before[0][m * draws :], starts[m]
+        others = later[0][(done if touched[m] else m) * draws :]
+        done += touched[m]
+        old_codes, new_codes, successors = codes[0][first:], codes[1][first:], successor[first:]
+        for r in range(draws):
+            only_x, only_y = ends[r + 1] - ends[r] == 1, others[r + 1] - others[r] == 1
+            for i in range(ends[r], ends[r + 1]):
+                for j in range(others[r], others[r + 1]):
+                    x, y, row = before[1][i], later[1][j], values[n]
+                    keys[n] = _key(x, old_codes) + _key(y, new_codes) + codes[2][m]
+                    about[n, 0], about[n, 1], about[n, 2] = m, x, y
+                    row[_POSSIBLE], row[_CERTAIN] = 1.0, only_x and only_y
+                    row[_ONLY_AFTER], row[_ONLY_BEFORE] = only_y, only_x
+                    row[_X_POSSIBLE], row[_X_CERTAIN] = j == others[r], only_x and j == others[r]
+                    _price_changes(before, i, later, j, successors, row[_COUNTS:])
+                    n += 1
+    return keys, about, values
+
+
+@inlined
+def _price_changes(before: Side, i: int, after: Side, j: int, successor: Ints, out: Floats) -> None:
+    """In per cent, and NaN where there is nothing to compare."""
+    out[:] = np.nan
+    out[0] = summable(100.0 * (_mean_price(after, j) / _mean_price(before, i) - 1.0))
+    waiting, k = before[1][i], 1
+    while waiting:
+        slot = lowest_bit(waiting)
+        price = after[2][j, successor[slot]]
+        out[k] = summable(100.0 * (price / before[2][i, slot] - 1.0)) if price > 0.0 else np.nan
+        waiting &= waiting - 1
+        k += 1
+
+
+@inlined
+def _mean_price(side: Side, e: int) -> float:
+    revenue = share = 0.0
+    for k in range(side[2].shape[1]):
+        revenue += side[2][e, k] * side[3][e, k]
+        share += side[3][e, k]
+    return revenue / share
+
+
+@kernel
+def _extreme_means(
+    totals: Floats, counts: Floats, places: Ints, optional: Floats, sign: float
+) -> Floats:
+    """The greatest (or least) means, by taking in the optional values that lie beyond the mean
+    until it stops moving. An optional row whose place is -1 is left out."""
+    means = np.empty_like(totals)
+    for p in range(len(totals)):
+        for k in range(totals.shape[1]):
+            means[p, k] = sign * totals[p, k] / counts[p]  # NaN without a game that must count
+    for n in range(len(places)):
+        for k in range(totals.shape[1] if places[n] >= 0 and counts[places[n]] == 0 else 0):
+            if not sign * optional[n, k] <= means[places[n], k]:
+                means[places[n], k] = sign * optional[n, k]
+    sums, sizes, moved = np.empty_like(totals), np.empty_like(totals), True
+    while moved:
+        sums[:] = sizes[:] = 0.0
+        for n in range(len(places)):
+            for k in range(totals.shape[1] if places[n] >= 0 else 0):
+                beyond = sign * optional[n, k] > means[places[n], k]
+                sums[places[n], k] += sign * optional[n, k] if beyond else 0.0
+                sizes[places[n], k] += beyond
+        moved = False
+        for p in range(len(totals)):
+            for k in range(totals.shape[1]):
+                mean = (sign * totals[p, k] + sums[p, k]) / (counts[p] + sizes[p, k])
+                if mean > means[p, k]:
+                    means[p, k], moved = mean, True
+    return sign * means

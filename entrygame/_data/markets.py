@@ -2,12 +2,15 @@
 
 import hashlib
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from entrygame._arrays import Bools, Floats, Ints
 from entrygame._data.table import Table
+from entrygame._display import as_html
+from entrygame._errors import require_choice
 
 OUTCOMES = ("entered", "price", "quantity", "share")
 
@@ -38,6 +41,10 @@ class Panel:
     def total(self, values: Floats) -> Floats:
         """Sums over each market's rows."""
         return np.add.reduceat(values, self.starts[:-1], axis=0)
+
+    def count(self, marked: Bools) -> Ints:
+        """How many of each market's rows are marked."""
+        return np.add.reduceat(marked.astype(np.int64), self.starts[:-1])
 
     def rows(self, block: range) -> slice:
         return slice(self.starts[block.start], self.starts[block.stop])
@@ -108,12 +115,40 @@ class Markets:
         """A copy of the table, sorted by market and firm, with the standard column names."""
         return self._panel.frame.reset_index(drop=True).copy()
 
-    def summary(self) -> pd.DataFrame:
-        """By firm: markets it could enter and did enter, and its mean price and quantity there."""
-        return self._panel.frame.groupby("firm").agg(
+    def summary(self, by: str = "firm") -> pd.DataFrame:
+        """The paper's Tables 1 to 3.
+
+        By ``"firm"``: markets it could enter and did enter, and its mean price and quantity there.
+        By ``"number"`` of firms: the shares of markets with that many potential and actual
+        entrants. By ``"variable"``: each numeric column, over all rows and over the entrants.
+        """
+        require_choice("summary,", by, ("firm", "number", "variable"))
+        panel, frame = self._panel, self._panel.frame
+        if by == "number":
+            sizes = {
+                "potential": np.diff(panel.starts),
+                "entered": panel.count(panel.entered),
+            }
+            counts = {
+                name: np.bincount(size, minlength=panel.most_firms + 1)
+                for name, size in sizes.items()
+            }
+            return pd.DataFrame(counts).rename_axis("firms") / len(self)
+        if by == "variable":
+            numbers = frame.select_dtypes("number").drop(columns="entered")
+            samples = {"entrants": numbers[panel.entered]}
+            samples["all"] = numbers.drop(columns=list(OUTCOMES), errors="ignore")
+            figures: Any = ["mean", "std", "min", "max", "count"]
+            tables = {name: rows.agg(figures).T for name, rows in samples.items()}
+            table: pd.DataFrame = pd.concat(tables, names=["sample", "variable"])
+            return table.astype({"count": np.int64})
+        return frame.groupby("firm").agg(
             potential=("entered", "size"),
             entered=("entered", "sum"),
             entry_rate=("entered", "mean"),
             mean_price=("price", "mean"),
             mean_quantity=("quantity", "mean"),
         )
+
+    def _repr_html_(self) -> str:
+        return as_html(repr(self).removeprefix("<Markets: ").removesuffix(">"), self.summary())

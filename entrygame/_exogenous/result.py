@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from entrygame._display import as_html
+
 
 @dataclass(frozen=True, eq=False)
 class PointEstimate:
@@ -18,3 +20,6 @@ class PointEstimate:
 
     def __repr__(self) -> str:
         return "\n".join([self.to_frame().to_string(), *self.warnings])
+
+    def _repr_html_(self) -> str:
+        return as_html("Estimates with entry as given", self.to_frame(), warnings=self.warnings)

@@ -1,5 +1,6 @@
 """A model applied to a panel: what firms would earn, and what observed outcomes imply."""
 
+import copy
 import math
 import threading
 from dataclasses import dataclass
@@ -92,12 +93,7 @@ class Draws:
 
 class Economy:
     def __init__(self, model: Model, panel: Panel) -> None:
-        panel.table.refuse(
-            panel.slot == MAX_FIRMS,
-            "firm",
-            f"this market has more than {MAX_FIRMS} potential entrants, which is the limit. "
-            "Group small firms into one.",
-        )
+        _refuse_crowds(panel)
         self.model = model
         self.panel = panel
         self.competition = competition_named(model.competition)
@@ -113,6 +109,17 @@ class Economy:
         self.independent_markets = int(self.clusters.max()) + 1
         self._design = np.ascontiguousarray(np.hstack([each.values for each in self.regressors]))
         self._log_size = np.log(panel.market_size)
+
+    def on_rows(self, panel: Panel) -> "Economy":
+        """For simulation alone: the same terms and markets, with other potential entrants."""
+        _refuse_crowds(panel)
+        other, frame = copy.copy(self), panel.frame.reset_index(drop=True)
+        other.panel, other._log_size = panel, np.log(panel.market_size)
+        other.regressors = [each.for_rows(frame) for each in self.regressors]
+        other._design = np.ascontiguousarray(np.hstack([each.values for each in other.regressors]))
+        if self.model.group_shock is not None:
+            other.group_labels = _groups(panel, self.model.group_shock)
+        return other
 
     @property
     def exogenous(self) -> dict[str, Floats]:
@@ -195,6 +202,15 @@ class Economy:
         markups = self.competition.markups(panel.share[rows], panel.within_share[rows], nesting)
         observed = self.log_odds[rows], self.log_within_share[rows], panel.price[rows]
         return _residuals(*observed, markups, indices, price, nesting)
+
+
+def _refuse_crowds(panel: Panel) -> None:
+    panel.table.refuse(
+        panel.slot == MAX_FIRMS,
+        "firm",
+        f"this market has more than {MAX_FIRMS} potential entrants, which is the limit. "
+        "Group small firms into one.",
+    )
 
 
 def _groups(panel: Panel, column: str) -> list[str]:

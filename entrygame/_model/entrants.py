@@ -5,6 +5,7 @@ import numpy as np
 from entrygame._arrays import Floats, Ints
 from entrygame._model.economy import Draws, Economy
 from entrygame._model.parameters import Parameters
+from entrygame._model.solved import solve
 from entrygame._parallel.workers import Workers
 
 
@@ -16,23 +17,14 @@ def fixed_cost_bounds(
 
     def totals(block: range) -> tuple[Ints, Floats]:
         """The equilibria per game, and each one's sums of the two, and its number of entrants."""
+        rows = panel.rows(block)
         shocks = draws[block].scaled(parameters)
-        indices = economy.indices(parameters, panel.rows(block))
-        value, log_hurdle = economy.payoffs(parameters, block, indices, shocks)
-        starts = panel.local_starts(block)
-        found = economy.competition.equilibria(value, log_hurdle, starts, parameters.nesting)
-        market, draw = np.divmod(found.games, draws.count)
-        slots = np.arange(panel.most_firms)
-        inside = (found.structures[:, None] >> slots & 1).astype(bool)
-        cells = np.minimum(starts[market, None] + slots, len(value) - 1), draw[:, None]
-        markups, log_shares = economy.competition.outcomes(
-            value[cells], found.structures, parameters.nesting
-        )
-        log_hurdles = np.where(inside, log_hurdle[cells], -np.inf)
-        size = panel.market_size[panel.rows(block)][starts[market]]
-        costs = np.exp(log_hurdles).sum(axis=1) * size / -parameters.price
-        ratios = np.nansum(np.exp(log_hurdles - log_shares) / markups, axis=1)
-        return found.counts, np.column_stack([costs, ratios, inside.sum(axis=1)])
+        games = solve(economy, parameters, block, economy.indices(parameters, rows), shocks)
+        size = panel.market_size[panel.starts[block.start + games.market]]
+        fixed, variable = games.fixed_costs, games.variable_profits
+        ratios = np.divide(fixed, variable, out=np.zeros_like(fixed), where=variable > 0)
+        sums = [size * fixed.sum(axis=1), ratios.sum(axis=1), (games.prices > 0).sum(axis=1)]
+        return games.equilibria.counts, np.column_stack(sums)
 
     counts, sums = (
         np.concatenate(parts) for parts in zip(*workers.map(totals, draws.count), strict=True)

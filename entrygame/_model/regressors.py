@@ -1,11 +1,13 @@
 """Formulas to checked matrices of regressors."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic import Formula, ModelSpec, SimpleFormula
+from formulaic.errors import DataMismatchWarning, FactorEvaluationError
 
 from entrygame._arrays import Floats
 from entrygame._data.markets import OUTCOMES, Panel
@@ -37,6 +39,20 @@ class Regressors:
         """The same terms on changed data. Transforms such as center() keep their constants."""
         with np.errstate(all="ignore"):
             return np.asarray(self.spec.get_model_matrix(frame, context={}), np.float64)
+
+    def for_rows(self, frame: pd.DataFrame) -> "Regressors":
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", DataMismatchWarning)
+            try:
+                values = self.on(frame)
+            except (DataMismatchWarning, FactorEvaluationError):
+                values = np.array(np.nan)
+        if not np.isfinite(values).all():
+            raise EntrygameError(
+                f"The {self.equation} formula cannot be applied to the added firm: it has no "
+                "coefficient for one of its categories, or a term is not a finite number."
+            )
+        return replace(self, values=values)
 
 
 def parse_formula(equation: str, text: object) -> SimpleFormula:

@@ -64,3 +64,16 @@ def _same(recorded: Floats, asked: Floats) -> bool:
     return recorded.shape == asked.shape and bool(
         (np.abs(recorded - asked) <= 1e-10 * np.abs(asked)).all()
     )
+
+
+def pack(tables: Sequence[Floats]) -> Floats:
+    """Several two-dimensional arrays as one answer."""
+    shapes = [size for table in tables for size in table.shape]
+    return np.concatenate([[len(tables)], shapes, *(table.ravel() for table in tables)])
+
+
+def unpack(answer: Floats) -> list[Floats]:
+    start = 1 + 2 * int(answer[0])
+    shapes = answer[1:start].astype(np.int64).reshape(-1, 2)
+    parts = np.split(answer[start:], np.cumsum(shapes.prod(axis=1))[:-1])
+    return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]

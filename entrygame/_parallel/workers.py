@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from entrygame._arrays import Floats
-from entrygame._kernel import kernel
+from entrygame._kernel import inlined, kernel
 from entrygame._parallel.journal import remembered
 from entrygame._parallel.resources import available_cores, keep_freed_memory
 from entrygame._parallel.team import Result, Team, current_team
@@ -153,10 +153,15 @@ class Workers:
         return [range(*ends) for ends in pairwise([markets.start, *cuts.tolist(), markets.stop])]
 
 
+@inlined
+def summable(value: float) -> float:
+    return float(np.rint(value * _PER_UNIT) / _PER_UNIT)
+
+
 @kernel
 def _round_and_add(rows: Floats, total: Floats) -> None:
     for m in range(len(rows)):
         row = rows[m]
         for i in range(len(total)):
-            row[i] = np.rint(row[i] * _PER_UNIT) / _PER_UNIT
+            row[i] = summable(row[i])
             total[i] += row[i]

@@ -1,11 +1,13 @@
 """The confidence set in the user's units."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from entrygame._arrays import Floats
+from entrygame._display import as_html
 from entrygame._errors import require_integer
 from entrygame._inference.confidence import Inference, Intervals, infer
 from entrygame._inference.cutoff import Settings
@@ -33,6 +35,7 @@ class ConfidenceSet:
     _region: Region = field(kw_only=True)
     _intervals: pd.DataFrame = field(kw_only=True)
     _statistics: pd.DataFrame = field(kw_only=True)
+    _visited: pd.DataFrame = field(kw_only=True)
     _spreads: dict[int, Floats] = field(default_factory=dict, init=False)
 
     @property
@@ -72,9 +75,22 @@ class ConfidenceSet:
             vectors = self._vectors(self._draw(require_integer("count", count, 1)))
         return pd.DataFrame(vectors, columns=self._engine.layout.names)
 
+    def visited(self) -> pd.DataFrame:
+        """The members that were evaluated while the set was built, with their ``criterion``.
+
+        They cost nothing and include the intervals' ends, but are not evenly spread.
+        """
+        return self._visited.copy()
+
+    @property
+    def _title(self) -> str:
+        return f"{self.level * 100:g}% confidence set, cutoff {self.cutoff:.1f}"
+
     def __repr__(self) -> str:
-        title = f"{self.level * 100:g}% confidence set, cutoff {self.cutoff:.1f}"
-        return "\n".join([title, self._intervals.to_string(), *self.warnings])
+        return "\n".join([self._title, self._intervals.to_string(), *self.warnings])
+
+    def _repr_html_(self) -> str:
+        return as_html(self._title, self._intervals, self._statistics, warnings=self.warnings)
 
     def _spread(self, count: int) -> Floats:
         """Members to bound a prediction over: the estimate, the projections' ends, then draws."""
@@ -110,6 +126,9 @@ def build_confidence_set(
     for (name, quantity), found in zip(quantities.items(), result.intervals, strict=True):
         rows[name] = _row(engine, name, quantity, found, result.region.centre)
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", *ENDS, "flags"])
+    inside = [
+        e for e in criterion.history if e.value <= result.region.minimum + result.region.cutoff
+    ]
     return ConfidenceSet(
         settings.level,
         settings.covers,
@@ -119,7 +138,18 @@ def build_confidence_set(
         _region=result.region,
         _intervals=table.loc[layout.names].rename_axis("parameter"),
         _statistics=table.drop(layout.names).rename_axis("statistic"),
+        _visited=visited_table(engine, [e.point for e in inside], [e.value for e in inside]),
     )
+
+
+def visited_table(
+    engine: Engine, points: Iterable[Floats], values: Iterable[float]
+) -> pd.DataFrame:
+    table = pd.DataFrame(
+        [engine.coordinates.vector(p) for p in points], columns=engine.layout.names
+    )
+    table.insert(0, "criterion", list(values))
+    return table
 
 
 def _row(

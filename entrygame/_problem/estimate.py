@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.stats import chi2
 
 from entrygame._arrays import Floats
+from entrygame._display import as_html
 from entrygame._errors import EntrygameError, announce, require_integer
 from entrygame._exogenous.linear import Linear
 from entrygame._inference.cutoff import Settings
@@ -18,6 +19,7 @@ from entrygame._problem.engine import Engine, Metric
 from entrygame._problem.multistart import search
 from entrygame._problem.slices import criterion_slices
 
+SLICE_POINTS = 21
 _FEWEST_MARKETS_PER_MOMENT = 10
 
 
@@ -38,6 +40,7 @@ class Estimate:
     warnings: tuple[str, ...]
     _engine: Engine = field(kw_only=True)
     _metric: Metric = field(kw_only=True)
+    _slices: dict[int, pd.DataFrame] = field(default_factory=dict, kw_only=True)
 
     def confidence_set(
         self, level: float = 0.95, subsamples: int = 100, *, covers: str = "point"
@@ -51,16 +54,17 @@ class Estimate:
         announce(region.warnings)
         return region
 
-    def slices(self, points: int = 21) -> pd.DataFrame:
+    def slices(self, points: int = SLICE_POINTS) -> pd.DataFrame:
         """The criterion as each free parameter moves alone, with the others at the estimate.
 
         Columns: ``parameter``, ``value`` and ``criterion``. Each slice extends until the
         criterion has risen well above its roughness, or to a bound.
         """
-        with serial_algebra():
-            return criterion_slices(
-                self._engine, self._metric, self.parameters, require_integer("points", points, 3)
-            )
+        if require_integer("points", points, 3) not in self._slices:
+            with serial_algebra():
+                found = criterion_slices(self._engine, self._metric, self.parameters, points)
+            self._slices[points] = found
+        return self._slices[points].copy()
 
     def _confidence_set(self, settings: Settings, statistics: bool) -> ConfidenceSet:
         ends = self.starts.sort_values("criterion", kind="stable")[self._engine.layout.names]
@@ -71,6 +75,10 @@ class Estimate:
 
     def __repr__(self) -> str:
         return "\n".join([self.parameters.to_string(), str(self.specification), *self.warnings])
+
+    def _repr_html_(self) -> str:
+        table = self.parameters.to_frame("estimate")
+        return as_html(f"Estimate: {self.specification}", table, warnings=self.warnings)
 
 
 def build_estimate(engine: Engine, starts: int, method: str) -> Estimate:

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Iterable, Mapping
 
+from entrygame._arrays import Floats
 from entrygame._counterfactual.merger import Merger
 from entrygame._data.markets import Markets
 from entrygame._errors import EntrygameError, announce, require_choice, require_integer
@@ -13,9 +14,11 @@ from entrygame._model.specification import Model
 from entrygame._moments.contributions import FAMILIES
 from entrygame._parallel.resources import serial_algebra
 from entrygame._problem.confidence_set import ConfidenceSet
-from entrygame._problem.effects import MergerEffects, build_effects, mark_subsets, merged_economy
+from entrygame._problem.effects import MergerEffects
 from entrygame._problem.engine import Engine
 from entrygame._problem.estimate import Estimate, build_estimate
+from entrygame._problem.fit import Fit, build_fit
+from entrygame._problem.mergers import Mergers
 from entrygame._problem.multistart import SEARCHES
 
 
@@ -97,20 +100,27 @@ class Problem:
         ``parameters`` is one vector, or a confidence set of which ``parameter_draws`` members
         are used. ``subsets`` names lists of markets that get results of their own.
         """
-        engine = self._engine
-        require_integer("parameter_draws", parameter_draws, 1)
-        after = merged_economy(engine, merger)
-        marks = mark_subsets(engine.economy.panel, subsets or {})
+        mergers = Mergers(self._engine, [merger], subsets or {})
         with serial_algebra():
-            if isinstance(parameters, ConfidenceSet):
-                if parameters._engine.economy.model != self.model or (
-                    parameters._engine.layout.names != engine.layout.names
-                ):
-                    raise EntrygameError("The confidence set belongs to another model.")
-                vectors = parameters._spread(parameter_draws)
-            else:
-                vectors = engine.layout.vector(parameters)[None]
-            return build_effects(engine, merger, after, vectors, marks)
+            return mergers.effects(self._vectors(parameters, parameter_draws))[0]
+
+    def fit(
+        self, parameters: "ConfidenceSet | ParameterValues", *, parameter_draws: int = 100
+    ) -> Fit:
+        """Compare simulated markets with the data. The arguments are as in `counterfactual`."""
+        self._engine.economy.require_endogenous_entry("compare with the data")
+        with serial_algebra():
+            return build_fit(self._engine, self._vectors(parameters, parameter_draws))
+
+    def _vectors(self, parameters: "ConfidenceSet | ParameterValues", count: int) -> Floats:
+        layout = self._engine.layout
+        require_integer("parameter_draws", count, 1)
+        if not isinstance(parameters, ConfidenceSet):
+            return layout.vector(parameters)[None]
+        other = parameters._engine
+        if other.economy.model != self.model or other.layout.names != layout.names:
+            raise EntrygameError("The confidence set belongs to another model.")
+        return parameters._spread(count)
 
     def __repr__(self) -> str:
         engine = self._engine

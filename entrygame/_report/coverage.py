@@ -7,7 +7,7 @@ import pandas as pd
 from rich.console import Group
 from rich.text import Text
 
-from entrygame._report.formatting import heading, table
+from entrygame._report.formatting import Sheet, heading
 
 
 def coverage_report(overall: Mapping[str, float], by_parameter: pd.DataFrame) -> Group:
@@ -47,5 +47,5 @@ def coverage_report(overall: Mapping[str, float], by_parameter: pd.DataFrame) ->
     return Group(
         heading("Monte Carlo"),
         *map(Text, lines),
-        table("By parameter", list(columns), rows, note=note),
+        Sheet("By parameter", list(columns), list(rows), note=note),
     )

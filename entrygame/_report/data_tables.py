@@ -1,33 +1,49 @@
 """Tables that describe the data."""
 
-import numpy as np
 from rich.console import Group
 from rich.text import Text
 
 from entrygame._data.markets import Markets
-from entrygame._report.formatting import heading, number, table
+from entrygame._report.formatting import Sheet, heading, number
 
 _MOST_FIRMS = 30
 
 
+def describe(markets: Markets) -> str:
+    return repr(markets).removeprefix("<Markets: ").removesuffix(">")
+
+
 def data_line(markets: Markets) -> Group:
-    return Group(heading("Data"), Text(repr(markets).removeprefix("<Markets: ").removesuffix(">")))
+    return Group(heading("Data"), Text(describe(markets)))
 
 
-def data_tables(markets: Markets) -> Group:
-    panel, firms = markets._panel, markets.summary()
+def sheets(markets: Markets) -> list[Sheet]:
+    firms, count = markets.summary(), len(markets)
     rows = [
-        [str(firm), f"{n:,}", f"{entered:,}", f"{rate:.3f}", number(price), number(quantity)]
-        for firm, n, entered, rate, price, quantity in firms.head(_MOST_FIRMS).itertuples()
+        [
+            str(firm),
+            *(f"{n:,} ({n / count:.0%})" for n in sizes),
+            f"{rate:.3f}",
+            number(p),
+            number(q),
+        ]
+        for firm, *sizes, rate, p, q in firms.head(_MOST_FIRMS).itertuples()
     ]
     header = ["firm", "potential", "entered", "entry rate", "mean price", "mean quantity"]
     hidden = len(firms) - len(rows)
+    sizes = [
+        [str(n), *(f"{share * count:,.0f} ({share:.1%})" for share in shares)]
+        for n, *shares in markets.summary("number").itertuples()
+    ]
+    return [
+        Sheet("Firms", header, rows, note=f"... and {hidden:,} more firms." if hidden else ""),
+        Sheet("Markets by number of firms", ["firms", "potential", "entered"], sizes),
+    ]
 
-    potential = np.bincount(np.diff(panel.starts))
-    active = np.bincount(panel.total(panel.column("entered")).astype(int), minlength=len(potential))
-    sizes = [[str(n), f"{potential[n]:,}", f"{active[n]:,}"] for n in range(len(potential))]
-    return Group(
-        data_line(markets),
-        table("Firms", header, rows, note=f"... and {hidden:,} more firms." if hidden else ""),
-        table("Markets by number of firms", ["firms", "potential", "entered"], sizes),
-    )
+
+def variables(markets: Markets) -> Sheet:
+    rows = [
+        [*map(str, names), *map(number, figures), f"{count:,}"]
+        for names, *figures, count in markets.summary("variable").itertuples()
+    ]
+    return Sheet("Variables", ["rows", "variable", "mean", "s.d.", "min", "max", "n"], rows, 2)

@@ -1,8 +1,9 @@
-"""Numbers and plain tables for the terminal. Users' text is never read as markup."""
+"""Numbers and tables as text. Users' text is never read as markup."""
 
 import math
-from collections.abc import Iterable, Sequence
-from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 from rich import box
 from rich.console import Console, Group
@@ -23,6 +24,17 @@ def number(value: float) -> str:
     return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
+def bounds(lower: float, upper: float, digits: int = 4) -> str:
+    """Rounded outward."""
+    if math.isnan(lower) or math.isnan(upper):
+        return "n/a"
+    ends = (
+        Context(digits, rounding).create_decimal(f"{end:.12g}")
+        for end, rounding in ((lower, ROUND_FLOOR), (upper, ROUND_CEILING))
+    )
+    return f"[{', '.join(number(float(end) + 0.0) for end in ends)}]"
+
+
 def probability_bounds(lower: float, upper: float) -> str:
     """Rounded outward, so that 0.000 and 1.000 are never claimed falsely."""
     if math.isnan(lower):
@@ -36,13 +48,24 @@ def heading(title: str) -> Text:
     return Text(f"\n{title}", style="bold")
 
 
-def table(
-    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1, note: str = ""
-) -> Group:
-    """The first ``left`` columns are labels, and the rest numbers."""
-    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for k, name in enumerate(header):
-        grid.add_column(Text(name), justify="left" if k < left else "right", overflow="fold")
-    for row in rows:
-        grid.add_row(*map(Text, row))
-    return Group(heading(title), grid, *([Text(note, style="dim")] if note else []))
+@dataclass(frozen=True)
+class Sheet:
+    """A table of text. The first ``left`` columns are labels, and the rest numbers."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    left: int = 1
+    note: str = ""
+
+    def __rich__(self) -> Group:
+        grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for k, name in enumerate(self.header):
+            grid.add_column(
+                Text(name), justify="left" if k < self.left else "right", overflow="fold"
+            )
+        for row in self.rows:
+            grid.add_row(*map(Text, row))
+        return Group(
+            heading(self.title), grid, *([Text(self.note, style="dim")] if self.note else [])
+        )

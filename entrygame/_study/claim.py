@@ -32,8 +32,12 @@ def plan_changes(folder: Folder, plan: Plan, overwrite: bool) -> tuple[Manifest,
             f"{', '.join(saved.differences(wanted, lost[-1]))}. Add --overwrite to redo the "
             f"stages that this affects ({', '.join(lost)}), or choose another --out."
         )
+    changes = saved.differences(wanted, STAGES[-1])
+    if overwrite and saved.formats.get("merger") == 1:  # that format has fewer tables
+        kept, changes = [s for s in kept if s not in ("merger", "report")], [*changes, "the format"]
+    formats = {stage: saved.formats[stage] for stage in kept}
     warnings = {stage: notes for stage, notes in saved.warnings.items() if stage in kept}
-    return replace(wanted, finished=kept, warnings=warnings), saved.differences(wanted, STAGES[-1])
+    return replace(wanted, finished=kept, warnings=warnings, formats=formats), changes
 
 
 def claim(folder: Folder, plan: Plan, overwrite: bool) -> Manifest:

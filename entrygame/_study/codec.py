@@ -1,11 +1,12 @@
 """Each stage's result to files and back. docs/studies.md describes the files."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from entrygame._counterfactual.members import PERCENTILES
 from entrygame._data.markets import Markets, Panel
 from entrygame._data.reader import read_markets
 from entrygame._errors import EntrygameError
@@ -13,40 +14,39 @@ from entrygame._exogenous.result import PointEstimate
 from entrygame._inference.region import Region
 from entrygame._inference.specification import SpecificationTest
 from entrygame._inference.surface import Surface
-from entrygame._problem.confidence_set import ConfidenceSet
+from entrygame._problem.confidence_set import ConfidenceSet, visited_table
 from entrygame._problem.effects import MergerEffects
 from entrygame._problem.engine import Metric
-from entrygame._problem.estimate import Estimate
+from entrygame._problem.estimate import SLICE_POINTS, Estimate
+from entrygame._problem.fit import Fit
 from entrygame._study.plan import Plan
 from entrygame._study.storage import Folder
 
 Notes = tuple[str, ...]
 
+_BY_SCENARIO = ("transitions", "price_changes", "outcomes", "harm")
+_FOR_ALL_SCENARIOS = ("fixed_structure", "fixed_structure_prices")
+_FIT = ("entry", "predicted", "shocks")
+
+
+def _both(*names: str) -> list[str]:
+    return [f"{name}.{suffix}" for name in names for suffix in ("csv", "parquet")]
+
+
 FILES = {
-    "gmm": ["gmm.csv", "gmm.parquet"],
-    "estimate": [
-        "estimate.json",
-        "starts.parquet",
-        "history.parquet",
-        "moments.parquet",
-        "weights.npz",
-    ],
-    "confidence_set": [
-        "region.npz",
-        "intervals.csv",
-        "intervals.parquet",
-        "statistics.csv",
-        "statistics.parquet",
-    ],
-    "merger": ["transitions.csv", "transitions.parquet"],
-    "report": ["report.html"],
+    "gmm": _both("gmm"),
+    "estimate": ["estimate.json", "weights.npz"]
+    + [f"{name}.parquet" for name in ("starts", "history", "moments")],
+    "confidence_set": ["region.npz", "visited.parquet", *_both("intervals", "statistics")],
+    "merger": _both(*_BY_SCENARIO, *_FOR_ALL_SCENARIOS),
+    "report": ["report.html", "slices.parquet", *_both(*(f"fit_{name}" for name in _FIT))],
 }
 
 
 def _write_twice(folder: Folder, name: str, table: pd.DataFrame) -> None:
     """Parquet, which is exact and is what gets loaded, and CSV for people."""
     folder.write_table(f"{name}.parquet", table)
-    folder.write_csv(f"{name}.csv", table.reset_index(drop=table.index.name is None))
+    folder.write_csv(f"{name}.csv", table.drop(columns=PERCENTILES, errors="ignore"))
 
 
 def write_markets(folder: Folder, markets: Markets) -> None:
@@ -128,12 +128,13 @@ def write_confidence_set(folder: Folder, confidence_set: ConfidenceSet) -> None:
         linear=np.moveaxis(surface.linear, 0, 2),
         quadratic=quadratic + quadratic.swapaxes(2, 3),
     )
+    folder.write_table("visited.parquet", confidence_set.visited())
     _write_twice(folder, "intervals", confidence_set.intervals())
     _write_twice(folder, "statistics", confidence_set.statistics())
 
 
 def read_confidence_set(
-    folder: Folder, plan: Plan, estimate: Estimate, notes: Notes
+    folder: Folder, plan: Plan, estimate: Estimate, notes: Notes, version: int
 ) -> ConfidenceSet:
     engine, metric = estimate._engine, estimate._metric
     saved = folder.read_arrays("region.npz")
@@ -148,6 +149,11 @@ def read_confidence_set(
     region = Region(
         float(saved["minimum"]), float(saved["cutoff"]), saved["centre"], saved["extremes"], surface
     )
+    if version > 1:
+        visited = folder.read_table("visited.parquet")
+    else:
+        values = [region.minimum] + [np.nan] * len(region.extremes)
+        visited = visited_table(engine, [region.centre, *region.extremes], values)
     return ConfidenceSet(
         plan.study.inference.level,
         plan.study.inference.covers,
@@ -157,25 +163,47 @@ def read_confidence_set(
         _region=region,
         _intervals=folder.read_table("intervals.parquet"),
         _statistics=folder.read_table("statistics.parquet"),
+        _visited=visited,
     )
 
 
-def write_counterfactuals(folder: Folder, effects: Mapping[str, MergerEffects]) -> None:
-    if effects:
-        tables = {scenario: each._transitions for scenario, each in effects.items()}
+def write_counterfactuals(folder: Folder, effects: Sequence[MergerEffects]) -> None:
+    for name in _BY_SCENARIO:
+        tables = {each.merger.scenario: each._tables[name] for each in effects}
         table = pd.concat(tables, names=["scenario"]).reset_index(0).reset_index(drop=True)
-        _write_twice(folder, "transitions", table)
+        _write_twice(folder, name, table)
+    for name in _FOR_ALL_SCENARIOS:
+        _write_twice(folder, name, effects[0]._tables[name])
 
 
-def read_counterfactuals(folder: Folder, plan: Plan) -> dict[str, MergerEffects]:
+def read_counterfactuals(folder: Folder, plan: Plan, version: int) -> dict[str, MergerEffects]:
     if not plan.mergers:
         return {}
-    table = folder.read_table("transitions.parquet")
+    names = (*_BY_SCENARIO, *_FOR_ALL_SCENARIOS) if version > 1 else ("transitions",)
+    saved = {name: folder.read_table(f"{name}.parquet") for name in names}
+
+    def tables(scenario: str) -> dict[str, pd.DataFrame]:
+        return {
+            name: t[t["scenario"] == scenario].drop(columns="scenario") if "scenario" in t else t
+            for name, t in saved.items()
+        }
+
+    firms = plan.problem.markets._panel.firms
     return {
-        scenario: MergerEffects(
-            merger,
-            _transitions=table[table["scenario"] == scenario].drop(columns="scenario"),
-            _firms=plan.problem.markets._panel.firms,
-        )
+        scenario: MergerEffects(merger, _tables=tables(scenario), _firms=firms)
         for scenario, merger in plan.mergers.items()
     }
+
+
+def write_diagnostics(folder: Folder, slices: pd.DataFrame, fit: Fit | None) -> None:
+    folder.write_table("slices.parquet", slices)
+    for name in _FIT if fit else ():
+        _write_twice(folder, f"fit_{name}", getattr(fit, name))
+
+
+def read_diagnostics(folder: Folder, plan: Plan, estimate: Estimate) -> Fit | None:
+    """Also gives the estimate its slices."""
+    estimate._slices[SLICE_POINTS] = folder.read_table("slices.parquet")
+    if plan.study.model.exogenous_entry:
+        return None
+    return Fit(*(folder.read_table(f"fit_{name}.parquet") for name in _FIT))

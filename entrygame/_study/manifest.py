@@ -2,6 +2,7 @@
 
 import math
 import platform
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import metadata
 from typing import Any
@@ -12,7 +13,7 @@ from entrygame._errors import EntrygameError
 from entrygame._study.schema import STAGES, Study, changed_keys, validate_study
 from entrygame._study.storage import Folder
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE = "manifest.json"
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "formulaic")
 # The part of the study that each stage is the first to use.
@@ -27,27 +28,33 @@ _SECTIONS = {
 
 @dataclass
 class Manifest:
-    """``finished`` lists stages. ``warnings`` are by stage."""
+    """``finished`` lists stages. ``warnings`` are by stage, and so are ``formats``, since a
+    later release may continue a run."""
 
     study: Study
     data_hash: str
     firms: list[str]
     finished: list[str]
     warnings: dict[str, list[str]]
+    formats: dict[str, int]
+
+    def finish(self, stage: str, warnings: Sequence[str]) -> None:
+        self.finished.append(stage)
+        self.warnings[stage], self.formats[stage] = list(warnings), FORMAT_VERSION
 
     @classmethod
     def new(cls, study: Study, markets: Markets) -> "Manifest":
-        return cls(study, markets._panel.digest, list(markets._panel.firms), [], {})
+        return cls(study, markets._panel.digest, list(markets._panel.firms), [], {}, {})
 
     @classmethod
     def read(cls, folder: Folder) -> "Manifest":
         if not folder.has(FILE):
             raise EntrygameError(f"{folder.path} is not a run directory: it has no {FILE}.")
         raw, source = folder.read_json(FILE), str(folder.path / FILE)
-        if raw.get("format_version") != FORMAT_VERSION:
+        if raw.get("format_version") not in range(1, FORMAT_VERSION + 1):
             raise EntrygameError(
                 f"{source} has format_version {raw.get('format_version')!r}, and entrygame "
-                f"{__version__} reads {FORMAT_VERSION}. Upgrade entrygame."
+                f"{__version__} reads up to {FORMAT_VERSION}. Upgrade entrygame."
             )
         try:
             bounds = raw["study"]["model"]["bounds"]
@@ -57,7 +64,9 @@ class Manifest:
                     math.inf if upper is None else upper,
                 ]
             study = validate_study(raw["study"], source)
-            return cls(study, raw["data_hash"], raw["firms"], raw["finished"], raw["warnings"])
+            stages = raw["finished"]
+            formats = raw["formats"] if raw["format_version"] > 1 else dict.fromkeys(stages, 1)
+            return cls(study, raw["data_hash"], raw["firms"], stages, raw["warnings"], formats)
         except (KeyError, TypeError, ValueError) as error:
             raise EntrygameError(f"{source} is damaged: {error!r}.") from None
 
@@ -70,6 +79,7 @@ class Manifest:
             "data_hash": self.data_hash,
             "firms": self.firms,
             "finished": self.finished,
+            "formats": self.formats,
             "warnings": self.warnings,
         }
         folder.write_json(FILE, content)

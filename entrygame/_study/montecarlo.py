@@ -80,8 +80,8 @@ def collect(
     folder = Folder(out, current_team())
     rows = pd.concat([folder.read_table(_file(number)) for number in range(replications)])
     overall, by_parameter = summarise(rows, experiment.study.inference.level)
-    folder.write_csv("replications.csv", rows.reset_index())
-    folder.write_csv("coverage.csv", by_parameter.reset_index())
+    folder.write_csv("replications.csv", rows)
+    folder.write_csv("coverage.csv", by_parameter)
     return overall, by_parameter
 
 

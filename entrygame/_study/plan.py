@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from entrygame._counterfactual.merger import Merger
+from entrygame._counterfactual.merger import Merger, Remedy
 from entrygame._data.cells import label
 from entrygame._data.markets import Markets
 from entrygame._data.reader import read_markets
 from entrygame._errors import EntrygameError, require_choice
 from entrygame._inference.cutoff import Settings
 from entrygame._model.specification import Model
-from entrygame._problem.effects import mark_subsets, merged_economy
 from entrygame._problem.estimate import require_estimable
+from entrygame._problem.mergers import Mergers
 from entrygame._problem.multistart import SEARCHES
 from entrygame._problem.problem import Problem
 from entrygame._study.schema import Study, SubsetSection
@@ -25,6 +25,13 @@ class Plan:
     mergers: dict[str, Merger]
     subsets: dict[str, list[str]]
 
+    def checked_mergers(self) -> Mergers:
+        return Mergers(self.problem._engine, list(self.mergers.values()), self.subsets)
+
+    @property
+    def parameter_draws(self) -> int:
+        return self.study.merger.parameter_draws if self.study.merger else 100
+
 
 def make_plan(study: Study, markets: Markets, threads: int | None = None) -> Plan:
     settings, merger = study.estimation, study.merger
@@ -32,11 +39,18 @@ def make_plan(study: Study, markets: Markets, threads: int | None = None) -> Pla
     problem = Problem(model, markets, settings.draws, study.seed, settings.moments, threads=threads)
     if merger is None:
         return Plan(study, problem, {}, {})
+    subsets = {name: _members(markets, name, rule) for name, rule in merger.subsets.items()}
+    remedy = None
+    if merger.remedy is not None:
+        named = subsets | {"all": markets._panel.market_labels}
+        require_choice("merger.remedy.subset", merger.remedy.subset, named)
+        where = named[merger.remedy.subset]
+        remedy = Remedy(merger.remedy.entrant, where, merger.remedy.characteristics)
+    terms = merger.model_dump(include={"directions", "marginal_cost_saving", "fixed_cost_saving"})
     mergers = {
-        scenario: Merger(merger.survivor, merger.target, scenario, directions=merger.directions)
+        scenario: Merger(merger.survivor, merger.target, scenario, remedy=remedy, **terms)
         for scenario in merger.scenarios
     }
-    subsets = {name: _members(markets, name, rule) for name, rule in merger.subsets.items()}
     return Plan(study, problem, mergers, subsets)
 
 
@@ -49,9 +63,8 @@ def checked_plan(study: Study, source: str, threads: int | None = None) -> Plan:
         require_choice("search", study.estimation.search, SEARCHES)
         require_estimable(plan.problem._engine)
         _ = plan.problem._engine.gmm
-        mark_subsets(markets._panel, plan.subsets)
-        for merger in plan.mergers.values():
-            merged_economy(plan.problem._engine, merger)
+        if plan.mergers:
+            plan.checked_mergers()
     except EntrygameError as error:
         error.args = (f"{source}: {error}",)  # the same error, which the ranks may have shared
         raise

@@ -4,10 +4,12 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from entrygame._display import as_html
 from entrygame._exogenous.result import PointEstimate
 from entrygame._problem.confidence_set import ConfidenceSet
 from entrygame._problem.effects import MergerEffects
 from entrygame._problem.estimate import Estimate
+from entrygame._problem.fit import Fit
 from entrygame._problem.problem import Problem
 from entrygame._study import codec
 from entrygame._study.manifest import Manifest
@@ -28,6 +30,12 @@ class Run:
     confidence_set: ConfidenceSet | None = field(repr=False)
     counterfactuals: dict[str, MergerEffects] = field(repr=False)
     warnings: tuple[str, ...]
+    fit: Fit | None = field(default=None, repr=False)
+
+    def _repr_html_(self) -> str:
+        latest = self.confidence_set or self.estimate or self.gmm or self.problem.markets
+        others = [text for text in self.warnings if text not in getattr(latest, "warnings", ())]
+        return as_html(repr(self.problem)[1:-1], warnings=others) + latest._repr_html_()
 
 
 def load(path: str | os.PathLike[str]) -> Run:
@@ -43,13 +51,19 @@ def load(path: str | os.PathLike[str]) -> Run:
 
 def read_run(folder: Folder, manifest: Manifest, plan: Plan) -> Run:
     notes = {stage: tuple(manifest.warnings.get(stage, ())) for stage in manifest.finished}
-    gmm = estimate = region = None
+    versions, effects = manifest.formats, {}
+    gmm = estimate = region = fit = None
     if "gmm" in notes:
         gmm = codec.read_gmm(folder, notes["gmm"])
     if "estimate" in notes:
         estimate = codec.read_estimate(folder, plan, notes["estimate"])
-        if "confidence_set" in notes:
-            region = codec.read_confidence_set(folder, plan, estimate, notes["confidence_set"])
-    effects = codec.read_counterfactuals(folder, plan) if "merger" in notes else {}
+        if version := versions.get("confidence_set"):
+            region = codec.read_confidence_set(
+                folder, plan, estimate, notes["confidence_set"], version
+            )
+        if versions.get("report", 1) > 1:
+            fit = codec.read_diagnostics(folder, plan, estimate)
+    if "merger" in notes:
+        effects = codec.read_counterfactuals(folder, plan, versions["merger"])
     warnings = tuple(text for stage in notes.values() for text in stage)
-    return Run(plan.problem, gmm, estimate, region, effects, warnings)
+    return Run(plan.problem, gmm, estimate, region, effects, warnings, fit)

@@ -2,9 +2,11 @@
 
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 from entrygame._errors import EntrygameError, EntrygameWarning, require_choice
+from entrygame._parallel.resources import serial_algebra
 from entrygame._parallel.team import current_team
 from entrygame._progress import begin, say
 from entrygame._report.summary import Summary
@@ -40,18 +42,20 @@ def run_study(
             run.estimate,
             run.confidence_set,
             run.counterfactuals,
+            run.fit,
             run.warnings,
             truth,
         )
 
     def compute(stage: str, manifest: Manifest) -> None:
         run = read_run(folder, manifest, plan)
-        if stage == "report":
-            folder.write("report.html", summary(run).html().encode())
-            return
         with warnings.catch_warnings(), checkpointed(folder, stage, manifest.inputs(stage)):
             warnings.simplefilter("ignore", EntrygameWarning)  # the summary shows them
-            manifest.warnings[stage] = list(_COMPUTE[stage](folder, plan, run))
+            manifest.finish(stage, _COMPUTE[stage](folder, plan, run))
+            if stage == "report":
+                folder.team.lead(
+                    partial(_write_page, out, summary(read_run(folder, manifest, plan)))
+                )
 
     stages = STAGES[: STAGES.index(until) + 1]
     manifest, changes = plan_changes(folder, plan, overwrite)
@@ -67,10 +71,15 @@ def run_study(
             else:
                 begin(stage)
                 compute(stage, manifest)
-                manifest.finished.append(stage)
                 manifest.write(folder)
             discard_checkpoints(folder, stage)
         return summary(read_run(folder, manifest, plan))
+
+
+def _write_page(out: Path, summary: Summary) -> None:
+    from entrygame._report.page import report_html  # only the first rank needs Matplotlib
+
+    Folder(out).write("report.html", report_html(summary).encode())
 
 
 def _gmm(folder: Folder, plan: Plan, run: Run) -> codec.Notes:
@@ -96,15 +105,21 @@ def _confidence_set(folder: Folder, plan: Plan, run: Run) -> codec.Notes:
 
 def _merger(folder: Folder, plan: Plan, run: Run) -> codec.Notes:
     assert run.confidence_set is not None
-    if plan.study.merger is not None:
-        count = plan.study.merger.parameter_draws
-        effects = {
-            scenario: plan.problem.counterfactual(
-                merger, run.confidence_set, parameter_draws=count, subsets=plan.subsets
-            )
-            for scenario, merger in plan.mergers.items()
-        }
-        codec.write_counterfactuals(folder, effects)
+    if plan.mergers:
+        with serial_algebra():
+            vectors = run.confidence_set._spread(plan.parameter_draws)
+            codec.write_counterfactuals(folder, plan.checked_mergers().effects(vectors))
+    return ()
+
+
+def _report(folder: Folder, plan: Plan, run: Run) -> codec.Notes:
+    """What the figures need, so that a notebook has nothing left to compute."""
+    assert run.estimate is not None
+    assert run.confidence_set is not None
+    fit = None
+    if not plan.study.model.exogenous_entry:
+        fit = plan.problem.fit(run.confidence_set, parameter_draws=plan.parameter_draws)
+    codec.write_diagnostics(folder, run.estimate.slices(), fit)
     return ()
 
 
@@ -113,4 +128,5 @@ _COMPUTE = {
     "estimate": _estimate,
     "confidence_set": _confidence_set,
     "merger": _merger,
+    "report": _report,
 }

@@ -81,6 +81,14 @@ class SubsetSection(Section):
     equals: str | int | float
 
 
+class RemedySection(Section):
+    """``subset`` names one of the merger's subsets, or is "all"."""
+
+    entrant: Label
+    subset: str
+    characteristics: dict[str, float | str] = {}
+
+
 class MergerSection(Section):
     survivor: Label
     target: Label
@@ -88,6 +96,9 @@ class MergerSection(Section):
     parameter_draws: Count = 100
     directions: dict[str, str] = {}
     subsets: dict[str, SubsetSection] = {}
+    marginal_cost_saving: float = 0.0
+    fixed_cost_saving: float = 0.0
+    remedy: RemedySection | None = None
 
 
 class Study(Section):

@@ -16,6 +16,7 @@ import pandas as pd
 from entrygame._arrays import Floats
 from entrygame._errors import EntrygameError
 from entrygame._parallel.team import Team
+from entrygame._report.export import csv_text
 
 Content = TypeVar("Content")
 
@@ -76,8 +77,7 @@ class Folder:
         self.write(name, buffer.getvalue())
 
     def write_csv(self, name: str, table: pd.DataFrame) -> None:
-        """For people and spreadsheets: text that would run as a formula gets an apostrophe."""
-        self.write(name, table.map(_as_text).to_csv(index=False, lineterminator="\n").encode())
+        self.write(name, csv_text(table).encode())
 
     def read_json(self, name: str) -> dict[str, Any]:
         with self._parsing(name) as file:
@@ -129,8 +129,3 @@ def _remove(path: Path) -> None:
         shutil.rmtree(path)
     else:
         path.unlink(missing_ok=True)
-
-
-def _as_text(cell: Any) -> Any:
-    is_formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{cell}" if is_formula else cell

@@ -46,6 +46,9 @@ survivor = "{merger[0]}"
 target = "{merger[1]}"
 scenarios = ["best", "best_observables", "new_unobservables", "average"]
 parameter_draws = {parameter_draws}  # members of the confidence set that the bounds are taken over
+# marginal_cost_saving = 0.05  # efficiencies, as fractions of the merged firm's costs
+# fixed_cost_saving = 0.1
+# remedy = {{ entrant = "WN", subset = "dca" }}  # a new potential entrant in a subset's markets
 
 [merger.subsets]  # markets that get results of their own
 # dca = {{ any_of = ["origin", "dest"], equals = "DCA" }}

@@ -1,134 +1,240 @@
-"""Transitions against a plain computation with the reference solver, on the same draws."""
+"""A merger's tables against a plain computation with the reference solver."""
+
+from collections import defaultdict
+from functools import cache
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
+from plain_merger import DRAWS, MARKETS, MODEL, SCENARIOS, TRUTH, fare, plain_games, small_problem
 
 import entrygame as eg
-from entrygame._model.economy import Draws
-from entrygame._problem.designs import DESIGNS
-from entrygame._problem.effects import build_effects, mark_subsets, merged_economy
+from entrygame._problem.mergers import Mergers
 
-DESIGN = DESIGNS["crowded"]
-MODEL = eg.Model("1 + x + brand + brand:x", "1 + x", "1 + z", market_shock=True)
-TRUTH = DESIGN.truth | {"demand.brand": 0.2, "demand.brand:x": 0.05, "var.market": 0.2}
-TRUTH |= {"var.fixed_cost": 0.1, "cov.demand.fixed_cost": 0.0, "cov.marginal_cost.fixed_cost": 0.0}
-SCENARIOS = ["best", "best_observables", "new_unobservables", "average"]
-MARKETS, DRAWS = 140, 5
+SOME = [f"m{m:03d}" for m in range(100, 135)]
+MERGERS = [
+    *(eg.Merger(*pair, scenario) for pair in ("AC", "DA") for scenario in SCENARIOS),
+    eg.Merger("A", "C", directions={"x": "max"}),
+    eg.Merger("A", "C", "average", marginal_cost_saving=0.07, fixed_cost_saving=0.3),
+    eg.Merger("A", "C", remedy=eg.Remedy("B", SOME, {"z": 1.5})),
+    eg.Merger("D", "A", "new_unobservables", remedy=eg.Remedy("Anew", SOME, {"z": 1, "brand": 0})),
+]
+every_merger = pytest.mark.parametrize("number", range(len(MERGERS)))
+shared_problem = cache(small_problem)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def problem():
-    covariates = DESIGN.covariates(MARKETS).assign(brand=lambda f: 1 * (f["firm"] == "A"))
-    return eg.Problem(MODEL, eg.simulate(MODEL, covariates, TRUTH), draws=DRAWS)
+    return shared_problem()
 
 
-def equilibrium_sets(firms, size):
-    """``firms`` maps a name to (x in demand, x in cost, z, brand, ξ, η, ν + market shock)."""
-    names = sorted(firms)
-    taste, cost, z, brand, xi, eta, nu = np.array([firms[name] for name in names]).T
-    utility = 5 + 0.5 * taste + 0.2 * brand + 0.05 * brand * taste + xi
-    game = eg.solve_market(
-        utility, np.exp(5 + 0.15 * cost + eta), np.exp(8.3 - 0.2 * z + nu), size, -0.02, 0.6
+@cache
+def both_ways(number):
+    problem, merger = shared_problem(), MERGERS[number]
+    return problem.counterfactual(merger, TRUTH, subsets={"some": SOME}), plain_games(
+        problem, merger
     )
-    return {"+".join(np.array(names)[np.array(e, bool)]) or "none" for e in game.equilibria}
 
 
-def plain_games(problem, survivor, target, scenario, highest_x=False):
-    engine = problem._engine
-    truth = engine.layout.unpack(engine.layout.vector(TRUTH))
-    shocks = engine.draws[range(MARKETS)].scaled(truth)
-    fresh = Draws(engine.economy, engine.stream("merged firm"), DRAWS)[range(MARKETS)].scaled(truth)
-    for m, (market, rows) in enumerate(problem.markets.to_frame().groupby("market")):
-        for r in range(DRAWS):
-            shift = np.array([0, 0, shocks.market[m, r]])
-            old = {
-                f.firm: np.r_[f.x, f.x, f.z, f.brand, shocks.firm[:, f.Index, r] + shift]
-                for f in rows.itertuples()
-            }
-            new = {name: values for name, values in old.items() if name not in (survivor, target)}
-            if parts := [name for name in (survivor, target) if name in old]:
-                pair = np.array([old[name] for name in parts])
-                higher = np.array([1, highest_x, 1, 0, 1, 0, 0], bool)
-                merged = np.where(higher, pair.max(axis=0), pair.min(axis=0))
-                if scenario == "average":
-                    merged = pair.mean(axis=0)
-                elif scenario == "best_observables":
-                    merged[4:] = pair[0, 4:]
-                elif scenario == "new_unobservables":
-                    merged[4:] = fresh.firm[:, rows.index[rows["firm"] == parts[0]][0], r] + shift
-                merged[3] = pair[0, 3]
-                new[survivor] = merged
-            size = rows["market_size"].iloc[0]
-            yield market, equilibrium_sets(old, size), equilibrium_sets(new, size)
+def by_subset(games):
+    return [("all", games), ("some", [game for game in games if game.market in SOME])]
 
 
 def plain_bounds(games):
     """The extremes over selection rules, each reached by deciding every game one way."""
     bounds = {}
-    for x, y in {(x, y) for _, before, after in games for x in before for y in after}:
-        relevant = [(before, after) for _, before, after in games if x in before]
+    for x, y in {(x, y) for game in games for x in game.before for y in game.after}:
+        relevant = [({*game.before}, {*game.after}) for game in games if x in game.before]
         worst = [a == {y} for b, a in relevant if b == {x} or a != {y}]
         best = [y in a for b, a in relevant if b == {x} or y in a]
         bounds[x, y] = (np.mean(worst) if worst else 1.0, np.mean(best))
     return bounds
 
 
-def assert_bounds(table, expected):
-    got = {(row.before, row.after): (row.lower, row.upper) for row in table.itertuples()}
-    assert got.keys() == expected.keys()
-    np.testing.assert_allclose([got[key] for key in expected], list(expected.values()))
+def assert_bounds(table, expected, keys=("before", "after"), **tolerance):
+    got = table.set_index(list(keys))[["lower", "upper"]]
+    assert set(got.index) == expected.keys()
+    np.testing.assert_allclose(got.loc[list(expected)], list(expected.values()), **tolerance)
 
 
-@pytest.mark.parametrize("scenario", SCENARIOS)
-@pytest.mark.parametrize(("survivor", "target"), [("A", "C"), ("D", "A")])
-def test_transitions_match_the_plain_computation(problem, scenario, survivor, target):
-    games = list(plain_games(problem, survivor, target, scenario))
-    some = [f"m{m:03d}" for m in range(100, 135)]
-    merger = eg.Merger(survivor, target, scenario)
-    effects = problem.counterfactual(merger, TRUTH, subsets={"some": some})
-
-    assert sum(len(before) > 1 for _, before, _ in games) > 20
-    assert_bounds(effects.transitions(), plain_bounds(games))
-    in_subset = [game for game in games if game[0] in some]
-    assert_bounds(effects.transitions(subset="some"), plain_bounds(in_subset))
+@every_merger
+def test_transitions_match_the_plain_computation(number):
+    effects, games = both_ways(number)
+    assert sum(len(game.before) > 1 for game in games) > 20
+    for subset, chosen in by_subset(games):
+        assert_bounds(effects.transitions(subset=subset), plain_bounds(chosen))
     for row in effects.transitions().itertuples():
-        assert row.cases == sum(row.before in before for _, before, _ in games)
+        assert row.cases == sum(row.before in game.before for game in games)
         assert row.markets == pytest.approx(row.cases / DRAWS)
 
 
-def test_a_named_direction_holds_in_every_equation(problem):
-    effects = problem.counterfactual(eg.Merger("A", "C", directions={"x": "max"}), TRUTH)
-    games = list(plain_games(problem, "A", "C", "best", highest_x=True))
-    assert_bounds(effects.transitions(), plain_bounds(games))
+def price_changes(merger, old, new):
+    changes = {"(all)": fare(new) / fare(old)} if old and new else {}
+    for firm, (price, _, _) in old.items():
+        if (heir := merger.survivor if firm == merger.target else firm) in new:
+            changes[firm] = new[heir][0] / price
+    return {firm: 100 * (ratio - 1) for firm, ratio in changes.items()}
 
 
-def test_frequencies_under_a_selection_rule_lie_within_the_bounds(problem):
-    table = problem.counterfactual(eg.Merger("A", "C"), TRUTH).transitions()
-    games = list(plain_games(problem, "A", "C", "best"))
-    for pick_before, pick_after in [(min, min), (min, max), (max, min)]:
-        played = pd.DataFrame(
-            [(pick_before(b), pick_after(a)) for _, b, a in games], columns=["before", "after"]
+@every_merger
+def test_price_changes_match_the_plain_computation(number):
+    """Each bound is the mean under some rule: the one that adds the k most extreme games."""
+    effects, games = both_ways(number)
+    for subset, chosen in by_subset(games):
+        lists = defaultdict(lambda: ([], []))
+        for game in chosen:
+            for (x, old), (y, new) in product(game.before.items(), game.after.items()):
+                for firm, change in price_changes(effects.merger, old, new).items():
+                    lists[x, y, firm][len(game.before) + len(game.after) > 2].append(change)
+        expected = {}
+        for key, (must, may) in lists.items():
+            orders, sizes = (sorted(may), sorted(may)[::-1]), range(not must, len(may) + 1)
+            means = [np.mean(must + order[:k]) for order in orders for k in sizes]
+            expected[key] = (min(means), max(means))
+        table = effects.price_changes(subset=subset)
+        assert_bounds(table, expected, ("before", "after", "firm"), atol=1e-6)
+        for row in table.itertuples():
+            assert row.cases == sum(map(len, lists[row.before, row.after, row.firm]))
+
+
+def outcomes(merger, size, firms, names):
+    _, quantities, profits = np.array(list(firms.values())).reshape(-1, 3).T
+    parties = [firms[f][2] for f in (merger.survivor, merger.target) if f in firms]
+    values = {
+        "served": bool(firms),
+        "fare": fare(firms) if firms else np.nan,
+        "hhi": ((100 * quantities / quantities.sum()) ** 2).sum() if firms else np.nan,
+        "consumer_surplus": -size * np.log(1 - quantities.sum() / size) / 0.02,
+        "quantity": quantities.sum(),
+        "total_profit": profits.sum(),
+        "merging_profit": sum(parties),
+        "entrants": len(firms),
+    }
+    values = {(name, "(all)"): value for name, value in values.items()}
+    values |= {("entry", firm): firm in firms for firm in names}
+    return values | {("profit", firm): firms.get(firm, [0] * 3)[2] for firm in names}
+
+
+@every_merger
+def test_outcomes_are_the_extremes_over_selection_rules(number):
+    effects, games = both_ways(number)
+    merger, names = effects.merger, sorted({*effects.outcomes()["firm"]} - {"(all)"})
+    keys, extremes = list(outcomes(merger, 1, {}, names)), []
+    for game in games:
+        old, new = (
+            np.array(
+                [list(outcomes(merger, game.size, e, names).values()) for e in side.values()], float
+            )
+            for side in (game.before, game.after)
         )
-        shares = played.groupby("before")["after"].value_counts(normalize=True).reset_index()
-        both = table[table["before"].isin(played["before"])].merge(shares, how="outer")
-        assert both["proportion"].fillna(0).between(both["lower"], both["upper"]).all()
+        if game.untouched:  # the same equilibrium, though the target has a new name
+            order = [np.argsort(side[:, keys.index(("quantity", "(all)"))]) for side in (old, new)]
+            changes = new[order[1]] - old[order[0]]
+        else:
+            changes = (new[:, None] - old).reshape(-1, len(keys))
+        extremes.append([[each.min(axis=0), each.max(axis=0)] for each in (old, new, changes)])
+    extremes, markets = np.array(extremes), np.array([game.market for game in games])
+
+    for subset, inside in [("all", slice(None)), ("some", np.isin(markets, SOME))]:
+        means = np.nanmean(extremes[inside], axis=0)
+        expected = {
+            (*key, when): means[w, :, k]
+            for k, key in enumerate(keys)
+            for w, when in enumerate(["before", "after", "change"])
+        }
+        table = effects.outcomes(subset=subset).query("when != 'percent_change'")
+        assert_bounds(table, expected, ("outcome", "firm", "when"), rtol=1e-7, atol=1e-6)
+
+    k = keys.index(("consumer_surplus", "(all)"))
+    harm = effects.harm()
+    assert harm["change"].is_monotonic_increasing
+    by_market = extremes[:, 2, :, k].reshape(MARKETS, DRAWS, 2).mean(axis=1)
+    np.testing.assert_allclose(harm.sort_values("market")[["lower", "upper"]], by_market, atol=1e-3)
+    assert set(effects.harm(subset="some")["market"]) == set(SOME)
+    percent = effects.outcomes().query("outcome == 'consumer_surplus' and when == 'percent_change'")
+    before, change = extremes[:, 0, :, k].mean(), extremes[:, 2, :, k].mean()
+    assert percent["lower"].item() <= 100 * change / before <= percent["upper"].item()
+
+
+@pytest.mark.parametrize(("pick_before", "pick_after"), [(min, min), (min, max), (max, min)])
+def test_what_happens_under_a_selection_rule_lies_within_the_bounds(pick_before, pick_after):
+    effects, games = both_ways(0)
+    table = effects.transitions()
+    pairs = [(pick_before(game.before), pick_after(game.after)) for game in games]
+    played = pd.DataFrame(pairs, columns=["before", "after"])
+    shares = played.groupby("before")["after"].value_counts(normalize=True).reset_index()
+    both = table[table["before"].isin(played["before"])].merge(shares, how="outer")
+    assert both["proportion"].fillna(0).between(both["lower"], both["upper"]).all()
+
+    moves = [
+        (x, y, *change)
+        for game, (x, y) in zip(games, pairs, strict=True)
+        for change in price_changes(effects.merger, game.before[x], game.after[y]).items()
+    ]
+    moves = pd.DataFrame(moves, columns=["before", "after", "firm", "mean"])
+    both = moves.groupby(["before", "after", "firm"], as_index=False).mean()
+    both = both.merge(effects.price_changes(), how="left")
+    assert both["mean"].between(both["lower"] - 1e-6, both["upper"] + 1e-6).all()
+
+
+def test_the_papers_slices_come_from_the_transitions():
+    effects, games = both_ways(0)
+    expected, prices = (
+        plain_bounds(games),
+        effects.price_changes().set_index(["before", "after", "firm"]),
+    )
+    table = pd.concat([effects.monopoly_entry(), effects.rival_exit()])
+    assert table.query("rival == 'B'")[["event", "before", "after"]].to_numpy().tolist() == [
+        ["replaces", "B", "A"], ["joins", "B", "A+B"], ["exits", "A+B", "A"],
+    ]  # fmt: skip
+    for row in table.itertuples():
+        assert (row.lower, row.upper) == pytest.approx(
+            expected.get((row.before, row.after), (0, 0))
+        )
+    joins = table.query("rival == 'B' and event == 'joins'").iloc[0]
+    assert joins["price_upper"] == prices.loc[("B", "A+B", "B"), "upper"] < 0
+
+
+@pytest.mark.parametrize("scenario", ["best", "best_observables", "average"])
+def test_absorbing_a_firm_that_is_nowhere_changes_nothing(problem, scenario):
+    frame = problem.markets.to_frame().assign(potential=1)
+    ghost = frame[:1].assign(firm="Z", potential=0, entered=0, price=np.nan, quantity=np.nan)
+    haunted = eg.Problem(MODEL, eg.read_markets(pd.concat([frame, ghost])), draws=DRAWS)
+    effects = haunted.counterfactual(eg.Merger("A", "Z", scenario), TRUTH)
+    for table in (effects.outcomes(), effects.fixed_structure()):
+        sides = {when: rows[["lower", "upper"]].to_numpy() for when, rows in table.groupby("when")}
+        np.testing.assert_array_equal(sides["before"], sides["after"])
+        assert not sides["change"].any()
+    assert not effects.harm()[["lower", "upper", "fixed_structure"]].to_numpy().any()
+    assert (effects.transitions().query("before == after")["upper"] == 1).all()
+    assert not effects.price_changes().query("before == after")[["lower", "upper"]].to_numpy().any()
 
 
 def test_bounds_over_several_vectors_are_the_widest(problem):
-    engine, merger = problem._engine, eg.Merger("A", "C")
     values = [TRUTH, TRUTH | {"fixed_cost.Intercept": 10.0}, TRUTH | {"nesting": 0.2}]
-    vectors = np.array([engine.layout.vector(each) for each in values])
-    marks = mark_subsets(engine.economy.panel, {})
-    table = build_effects(engine, merger, merged_economy(engine, merger), vectors, marks)
+    vectors = np.array([problem._engine.layout.vector(each) for each in values])
+    effects = Mergers(problem._engine, MERGERS[2::-2], {}).effects(vectors)[1]
+    singles = [problem.counterfactual(MERGERS[0], each) for each in values]
 
-    singles = [problem.counterfactual(merger, each).transitions() for each in values]
-    expected = {}
-    for x, y in pd.concat(singles)[["before", "after"]].itertuples(index=False):
-        rows = [t[t["before"] == x] for t in singles if (t["before"] == x).any()]
+    tables, widest, percentiles = [single.transitions() for single in singles], {}, {}
+    for x, y in pd.concat(tables)[["before", "after"]].itertuples(index=False):
+        rows = [t[t["before"] == x] for t in tables if (t["before"] == x).any()]
         each = np.array([t.loc[t["after"] == y, ["lower", "upper"]].sum() for t in rows])
-        expected[x, y] = (each[:, 0].min(), each[:, 1].max())
-    assert_bounds(table.transitions(), expected)
+        widest[x, y] = (each[:, 0].min(), each[:, 1].max())
+        percentiles[x, y] = (np.quantile(each[:, 0], 0.025), np.quantile(each[:, 1], 0.975))
+    assert_bounds(effects.transitions(), widest)
+    assert_bounds(effects.transitions(percentiles=True), percentiles)
+    for name, keys in {
+        "price_changes": ["before", "after", "firm"],
+        "outcomes": ["outcome", "firm", "when"],
+        "fixed_structure": ["outcome", "firm", "when"],
+        "fixed_structure_prices": ["market", "firm"],
+        "harm": ["market"],
+    }.items():
+        each = pd.concat([getattr(single, name)() for single in singles]).groupby(keys)
+        got = getattr(effects, name)().set_index(keys).sort_index()[["lower", "upper"]]
+        pd.testing.assert_frame_equal(got, each.agg({"lower": "min", "upper": "max"}))
 
 
 def test_a_structure_that_never_occurs_is_not_available(problem):
@@ -136,6 +242,7 @@ def test_a_structure_that_never_occurs_is_not_available(problem):
     row = effects.transitions(before="C+A").iloc[0]
     assert (row["before"], row["cases"]) == ("A+C", 0)
     assert row[["after", "lower", "upper"]].isna().all()
+    assert effects.rival_exit()[["lower", "upper", "price_lower"]].isna().all(axis=None)
     with pytest.raises(eg.EntrygameError, match="Unknown firm 'Q'"):
         effects.transitions(before="A+Q")
 
@@ -152,3 +259,26 @@ def test_a_structure_that_never_occurs_is_not_available(problem):
 def test_bad_mergers_are_refused(problem, merger, subsets, message):
     with pytest.raises(eg.EntrygameError, match=message):
         problem.counterfactual(eg.Merger(*merger), TRUTH, subsets=subsets)
+
+
+@pytest.mark.parametrize(
+    ("terms", "message"),
+    [
+        (lambda: {"marginal_cost_saving": 5}, "a fraction below 1"),
+        (lambda: {"remedy": eg.Remedy("A", SOME)}, "one of the merging firms"),
+        (lambda: {"remedy": eg.Remedy("B", "m001")}, "a list of markets"),
+        (lambda: {"remedy": eg.Remedy("B", ["nowhere"])}, "no market 'nowhere'"),
+        (lambda: {"remedy": eg.Remedy("B", [])}, "adds nothing"),
+        (lambda: {"remedy": eg.Remedy("E", SOME)}, "'brand' cannot be inferred"),
+        (lambda: {"remedy": eg.Remedy("B", SOME, {"zz": 1})}, "Did you mean 'z'"),
+    ],
+)
+def test_bad_terms_are_refused(problem, terms, message):
+    with pytest.raises(eg.EntrygameError, match=message):
+        problem.counterfactual(eg.Merger("A", "C", **terms()), TRUTH)
+
+
+def test_a_new_firm_has_no_dummy(problem):
+    dummies = eg.Problem(eg.Model("1 + C(firm)", "1", "1"), problem.markets)
+    with pytest.raises(eg.EntrygameError, match="no coefficient for one of its categories"):
+        dummies.counterfactual(eg.Merger("A", "C", remedy=eg.Remedy("E", SOME)), {})

@@ -5,6 +5,7 @@ import pytest
 
 import entrygame as eg
 from entrygame._game.pricing import bertrand_outcomes
+from entrygame._game.quick_pricing import bertrand_prices
 
 NESTING = [0.0, 1e-9, 0.01, 0.13, 0.3, 0.6, 0.8, 0.9, 0.97, 0.99]
 # Per family and nesting, for 1 to 10 firms: 104,000 in all. Each firm doubles the reference's cost.
@@ -61,3 +62,28 @@ def test_fast_path_finds_exactly_the_reference_equilibria(family, firms):
             several += len(expected) > 1
     if family is crowded and firms > 2:
         assert several > 0.1 * count * len(NESTING)
+
+
+@pytest.mark.parametrize("family", [ordinary, extreme, crowded])
+def test_quick_prices_match_the_exact_ones(family):
+    rng = np.random.default_rng(0)
+    for nesting in NESTING:
+        value, structures = family(rng, (3000, 6), nesting)[0], rng.integers(0, 64, 3000)
+        markups, log_shares = bertrand_outcomes(value, structures, nesting)
+        got = bertrand_prices(value, structures, nesting)
+        np.testing.assert_allclose(got[0], np.nan_to_num(markups), rtol=1e-7)
+        np.testing.assert_allclose(
+            got[1], np.nan_to_num(np.exp(log_shares)), rtol=1e-6, atol=1e-290
+        )
+
+
+@pytest.mark.parametrize("firms", [12, 16])
+def test_large_games_match_the_reference(firms):
+    rng, count = np.random.default_rng(firms), 2**17 >> firms
+    value, log_hurdle = crowded(rng, (count, firms), 0.3)
+    games, structures = eg.find_equilibria(value, 0 * value, np.exp(log_hurdle), 1, -1, 0.3)
+    for n in range(count):
+        solved = eg.solve_market(value[n], 0 * value[n], np.exp(log_hurdle[n]), 1, -1, 0.3)
+        assert structures[games == n].tolist() == [
+            e @ (1 << np.arange(firms)) for e in solved.equilibria
+        ]

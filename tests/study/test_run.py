@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -44,9 +46,15 @@ def test_a_moved_run_loads_and_equals_the_python_interface(command, study, tmp_p
         (run.confidence_set.statistics(), region.statistics()),
         (run.confidence_set.sample(3), region.sample(3)),
         (run.counterfactuals[merger.scenario].transitions(), effects.transitions()),
-        (
-            run.counterfactuals[merger.scenario].transitions(subset="east"),
-            effects.transitions(subset="east"),
+        (run.confidence_set.visited(), region.visited()),
+        (run.estimate.slices(), estimate.slices()),
+        (run.fit.predicted, problem.fit(region, parameter_draws=16).predicted),
+        *(
+            [
+                getattr(e, name)(subset="east")
+                for e in (run.counterfactuals[merger.scenario], effects)
+            ]
+            for name in ("transitions", "price_changes", "outcomes", "harm", "fixed_structure")
         ),
     ]:
         pd.testing.assert_frame_equal(loaded, direct, check_exact=True)
@@ -62,16 +70,22 @@ def test_a_moved_run_loads_and_equals_the_python_interface(command, study, tmp_p
 
 
 def test_users_text_stays_text(command, tmp_path):
-    study = write_study(tmp_path, {"A": "<script>", "B": "=1+1", "C": "[red]:smile:"})
+    study = write_study(tmp_path, {"A": "<script>", "B": "=1+1", "C": "[red]:smile:", "D": "$\\x$"})
     names = ("--set", "merger.survivor=<script>", "--set", "merger.target==1+1")
     code, out, _ = command("run", study, "--out", tmp_path / "run", *names)
     assert code == 0
     assert "<script> absorbs =1+1" in out
     assert "[red]:smile:" in out
     assert "<script>" not in (tmp_path / "run" / "report.html").read_text()
-    written = pd.read_csv(tmp_path / "run" / "transitions.csv")["before"]
-    assert "'=1+1" in set(written)
-    assert not written.str.startswith("=").any()
+    assert "&lt;script&gt; absorbs =1+1" in (tmp_path / "run" / "report.html").read_text()
+    assert "'=1+1" in set(pd.read_csv(tmp_path / "run" / "transitions.csv")["before"])
+    for file in (tmp_path / "run").glob("*.csv"):
+        cells = pd.read_csv(file, dtype=str, header=None).stack().dropna()
+        assert not cells.str.startswith("=").any()
+    run = eg.load(tmp_path / "run")
+    for result in (run, run.problem.markets, run.fit, run.counterfactuals["best"]):
+        assert "<script>" not in result._repr_html_()
+    assert "&lt;script&gt;" in run.fit._repr_html_()
     assert "=1+1" in set(eg.load(tmp_path / "run").counterfactuals["best"].transitions()["before"])
 
 
@@ -98,6 +112,48 @@ def test_format_1_opens_whole():
     assert recomputed == pytest.approx(run.estimate.specification.statistic, rel=1e-6)
     assert run.confidence_set.contains(DESIGN.truth)
     assert run.confidence_set.sample(5)["price"].nunique() == 5
+
+
+def test_format_1_says_how_to_get_the_newer_tables(command, tmp_path):
+    folder = shutil.copytree(FIXTURES / "format_1", tmp_path / "run")
+    old = eg.load(folder)
+    with pytest.raises(eg.EntrygameError, match="--overwrite"):
+        old.counterfactuals["best"].outcomes()
+    assert "A+B" in repr(old.counterfactuals["best"])
+    assert len(old.confidence_set.visited()) == 13
+
+    old.problem.markets.to_frame().to_parquet(tmp_path / "markets.parquet")
+    arguments = (
+        "run",
+        write_study(tmp_path),
+        "--data",
+        tmp_path / "markets.parquet",
+        "--out",
+        folder,
+    )
+    assert "Every stage is already finished" in command(*arguments)[2]
+    assert "confidence_set: already finished" in command(*arguments, "--overwrite")[2]
+    new = eg.load(folder)
+    pd.testing.assert_frame_equal(new.confidence_set.intervals(), old.confidence_set.intervals())
+    assert len(new.counterfactuals["best"].outcomes())
+    assert len(new.fit.entry) == 5
+
+
+def test_a_loaded_run_gives_every_table_and_plot_without_compiling(finished):
+    program = """if True:
+        import sys, numba, matplotlib
+        matplotlib.use("agg")
+        numba.core.dispatcher.Dispatcher.compile = sys.modules["mpi4py"] = None
+        import entrygame as eg
+        run = eg.load(sys.argv[1])
+        effects, region = run.counterfactuals["best"], run.confidence_set
+        for name in ("outcomes", "price_changes", "monopoly_entry", "rival_exit", "harm"):
+            getattr(effects, name)(subset="east")
+        eg.plot_intervals(region, run.gmm), eg.plot_set(region, "price", "nesting")
+        eg.plot_slices(run.estimate), eg.plot_search(run.estimate), eg.plot_transitions(effects)
+        eg.plot_fit(run.fit), eg.plot_selection(run.fit), run._repr_html_()
+    """
+    subprocess.run([sys.executable, "-c", program, finished[1]], check=True, timeout=120)
 
 
 @pytest.mark.parametrize(

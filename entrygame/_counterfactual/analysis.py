@@ -1,0 +1,139 @@
+"""All of a merger's tables, for several scenarios that share the games before it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from entrygame._arrays import Bools, Floats
+from entrygame._counterfactual.fixed_structure import FixedStructure
+from entrygame._counterfactual.levels import Levels
+from entrygame._counterfactual.merged import MergedEconomy
+from entrygame._counterfactual.merger import Merger
+from entrygame._counterfactual.remedy import with_entrant
+from entrygame._counterfactual.tally import Subsets, Tally
+from entrygame._counterfactual.transition_tables import transition_tables
+from entrygame._counterfactual.transitions import Pairs, Transitions
+from entrygame._model.economy import Draws, Economy
+from entrygame._model.parameters import Parameters
+from entrygame._model.solved import solve
+from entrygame._parallel.journal import pack, remembered, unpack
+from entrygame._parallel.workers import Workers
+from entrygame._progress import count
+
+Tables = dict[str, pd.DataFrame]
+
+
+class _Counts(NamedTuple):
+    """One scenario, over some markets."""
+
+    pairs: Pairs
+    levels: Tally
+    surplus: Floats
+
+    @classmethod
+    def merged(cls, parts: Sequence["_Counts"]) -> "_Counts":
+        pairs, levels, surplus = zip(*parts, strict=True)
+        return cls(Pairs.merged(pairs), Tally.merged(levels), np.concatenate(surplus))
+
+
+class Analysis:
+    """``mergers`` differ in their scenario alone. ``draws_of`` gives an economy's draws for a
+    purpose."""
+
+    def __init__(
+        self,
+        economy: Economy,
+        mergers: Sequence[Merger],
+        marks: Mapping[str, Bools],
+        draws_of: Callable[[Economy, str], Draws],
+    ) -> None:
+        self._observed, self._merger, self._subsets = economy, mergers[0], Subsets(marks)
+        self._added: Bools = np.zeros(len(economy.panel.frame), np.bool_)
+        if self._merger.remedy is not None:
+            economy, self._added = with_entrant(economy, self._merger.remedy)
+        self._economy, self._draws = economy, draws_of(economy, "simulation")
+        fresh, panel = draws_of(economy, "merged firm"), economy.panel
+        self._after = [MergedEconomy(economy, merger, fresh, self._added) for merger in mergers]
+        self._transitions = [Transitions(panel, after, self._subsets) for after in self._after]
+        self._levels = [Levels(panel, a, self._subsets, self._draws.count) for a in self._after]
+
+    def tables(self, vectors: Floats, workers: Workers) -> list[Tables]:
+        """For each scenario, bounds over the parameter vectors. The first is the estimate."""
+        members = [self._economy.layout.unpack(vector) for vector in vectors]
+
+        def answer(places: range) -> list[Floats]:
+            about = vectors[places.start].tobytes()
+            return [pack(self._at(members[places.start], workers, about))]
+
+        answers = count("Merger", remembered(list(vectors), answer, 1), len(vectors))
+        found = list(zip(*map(unpack, answers), strict=True))
+        fixed, prices, surplus = FixedStructure(self._observed, self._merger, self._subsets).tables(
+            members
+        )
+        results = []
+        for k, (transitions, levels) in enumerate(
+            zip(self._transitions, self._levels, strict=True)
+        ):
+            pairs = transition_tables(transitions, found[3 * k], self._draws.count)
+            tables = {"transitions": pairs[0], "price_changes": pairs[1]}
+            tables["outcomes"] = levels.table(found[3 * k + 1])
+            tables["harm"] = self._harm(np.array(found[3 * k + 2]), surplus)
+            results.append(tables | {"fixed_structure": fixed, "fixed_structure_prices": prices})
+        return results
+
+    def _at(self, parameters: Parameters, workers: Workers, about: bytes) -> list[Floats]:
+        def merged(parts: Sequence[list[_Counts]]) -> list[_Counts]:
+            return [_Counts.merged(each) for each in zip(*filter(None, parts), strict=True)]
+
+        task = partial(self._count, parameters)
+        own = workers.team.gather(lambda: merged(workers.map_own(task, self._draws.count)), about)
+        return [
+            array
+            for counts, transitions, levels in zip(
+                merged(own), self._transitions, self._levels, strict=True
+            )
+            for array in (
+                transitions.bounds(counts.pairs),
+                levels.bounds(parameters, counts.levels),
+                counts.surplus,
+            )
+        ]
+
+    def _count(self, parameters: Parameters, block: range) -> list[_Counts]:
+        rows, counts = self._economy.panel.rows(block), []
+        indices = self._economy.indices(parameters, rows)
+        shocks, barred = self._draws[block].scaled(parameters), indices.copy()
+        barred[2, self._added[rows]] = np.inf
+        before = solve(self._economy, parameters, block, barred, shocks)
+        first = before, self._levels[0].outcomes(parameters, block, before)
+        for merged, transitions, levels in zip(
+            self._after, self._transitions, self._levels, strict=True
+        ):
+            after = merged.solve(parameters, block, indices, shocks)
+            sides = first, (after, levels.outcomes(parameters, block, after))
+            counts.append(
+                _Counts(
+                    transitions.count(block, before, after), *levels.count(parameters, block, sides)
+                )
+            )
+        return counts
+
+    def _harm(self, surplus: Floats, fixed_structure: Floats) -> pd.DataFrame:
+        """``surplus`` is (vectors, markets, 4): bounds before, and on the change."""
+        table = pd.DataFrame(
+            {
+                "market": self._economy.panel.frame["market"].unique(),
+                "surplus": surplus[0, :, :2].mean(axis=1),
+                "change": surplus[0, :, 2:].mean(axis=1),
+                "lower": surplus[:, :, 2].min(axis=0),
+                "upper": surplus[:, :, 3].max(axis=0),
+                "fixed_structure": fixed_structure,
+            }
+        )
+        names, marks = self._subsets.names, self._subsets.marks.T
+        parts = (table[inside].sort_values("change", kind="stable") for inside in marks)
+        ranked: pd.DataFrame = pd.concat(parts, keys=names, names=["subset"])
+        return ranked.reset_index(0).reset_index(drop=True)

@@ -1,0 +1,122 @@
+"""How the model's simulated markets compare with the observed ones."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from entrygame._arrays import Floats, Ints
+from entrygame._game.enumeration import MAX_FIRMS, count_firms
+from entrygame._kernel import kernel
+from entrygame._model.economy import Draws, Economy
+from entrygame._model.parameters import Parameters
+from entrygame._model.regressors import EQUATIONS
+from entrygame._model.solved import solve
+from entrygame._parallel.workers import Workers
+from entrygame._progress import count
+
+_TAIL, _FEWEST_DRAWS = 0.025, 39  # with fewer, no observation could fall wholly in a tail
+_EDGES = np.linspace(-4, 4, 33)  # in standard deviations
+
+
+def entry_fit(
+    economy: Economy, draws: Draws, vectors: Floats, workers: Workers
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each firm's entry rate over all markets, and the shares of outcomes predicted."""
+    panel, firms = economy.panel, pd.Index(economy.panel.firms)
+    firm, width = firms.get_indexer(pd.Index(panel.firm_labels)), len(firms) + 3
+
+    def task(parameters: Parameters, block: range) -> Floats:
+        rows = panel.rows(block)
+        indices, shocks = economy.indices(parameters, rows), draws[block].scaled(parameters)
+        found = economy.equilibria(parameters, block, indices, shocks)
+        observed = panel.structures[block.start : block.stop]
+        out = np.zeros((len(block), 2, width))
+        _count_entry(*found[:2], observed, panel.local_starts(block), firm[rows], out)
+        return out
+
+    tasks = [partial(task, economy.layout.unpack(vector)) for vector in vectors]
+    sums = workers.sums(tasks, list(vectors), draws.count, 2 * width)
+    each = np.array(list(count("Fit", sums, len(tasks)))).reshape(-1, 2, width) / draws.count
+    units = np.array([panel.markets] * (width - 1) + [len(panel.frame)])
+    table = pd.DataFrame({"lower": each[:, 0].min(axis=0), "upper": each[:, 1].max(axis=0)})
+    table = table.div(units, axis=0)
+    data = [*np.bincount(firm, panel.entered, len(firms)), (panel.structures == 0).sum()]
+    entry = table[:-2].set_axis(pd.Index([*firms, "none"], name="firm"))
+    entry.insert(0, "data", np.array(data) / panel.markets)
+    names = pd.Index(["structure", "entry"], name="outcome")
+    return entry, table[-2:].set_axis(names).assign(cases=units[-2:])
+
+
+@kernel
+def _count_entry(
+    offsets: Ints, structures: Ints, observed: Ints, starts: Ints, firm: Ints, out: Floats
+) -> None:
+    """Least and greatest counts by market: each firm's entry, no entry, the observed structure,
+    and firms that do as observed."""
+    draws = (len(offsets) - 1) // len(observed)
+    for game in range(len(offsets) - 1):
+        m, always, ever, seen = game // draws, -1, 0, False
+        firms, fewest, most = starts[m + 1] - starts[m], MAX_FIRMS, 0
+        for e in range(offsets[game], offsets[game + 1]):
+            always, ever = always & structures[e], ever | structures[e]
+            right = firms - count_firms(structures[e] ^ observed[m])
+            fewest, most, seen = min(fewest, right), max(most, right), seen or right == firms
+        for j in range(firms):
+            out[m, 0, firm[starts[m] + j]] += (always >> j) & 1
+            out[m, 1, firm[starts[m] + j]] += (ever >> j) & 1
+        out[m, 0, -3] += ever == 0
+        out[m, 1, -3] += structures[offsets[game] : offsets[game + 1]].min() == 0
+        out[m, 0, -2] += fewest == firms
+        out[m, 1, -2] += seen
+        out[m, 0, -1] += fewest
+        out[m, 1, -1] += most
+
+
+def outcome_fit(
+    economy: Economy, draws: Draws, parameters: Parameters, workers: Workers
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The shares of observed prices and shares inside the model's central 95% for that entrant,
+    and histograms of the shocks. Each game plays its equilibria in turn."""
+    panel, bins = economy.panel, len(_EDGES) + 1
+    deviations = np.linalg.norm(parameters.loading, axis=1)
+
+    def task(block: range) -> Floats:
+        rows, shocks = panel.rows(block), draws[block].scaled(parameters)
+        games = solve(economy, parameters, block, economy.indices(parameters, rows), shocks)
+        found, market = games.equilibria, panel.market[rows] - block.start
+        turn = np.tile(np.arange(draws.count), len(block)) % found.counts
+        played = (found.offsets[:-1] + turn).reshape(len(block), -1)[market]
+        cells = played, panel.slot[rows, None]
+        inside = games.prices[cells] > 0
+        sizes, columns = inside.sum(axis=1), []
+        judged = panel.entered[rows] & (sizes >= _FEWEST_DRAWS)
+        for simulated, observed in ((games.prices, panel.price), (games.shares, panel.share)):
+            rank = (inside & (simulated[cells] < observed[rows, None])).sum(axis=1)
+            # A rank stands for an interval of quantiles. This is the part of it in the middle.
+            ends = np.clip([rank / (sizes + 1), (rank + 1) / (sizes + 1)], _TAIL, 1 - _TAIL)
+            columns.append(np.bincount(market, judged * (ends[1] - ends[0]) * (sizes + 1)))
+        columns.append(np.bincount(market, judged))
+        counts = []
+        for values, deviation in zip(shocks.firm, deviations, strict=True):
+            place = np.searchsorted(_EDGES * deviation, values) + bins * (
+                inside + 2 * market[:, None]
+            )
+            counts.append(np.bincount(place.ravel(), minlength=2 * bins * len(block)))
+        return np.column_stack([*columns, *(each.reshape(len(block), -1) for each in counts)])
+
+    sums = workers.sum(task, draws.count, 3 + 2 * bins * len(EQUATIONS))
+    covered = sums[:2] / sums[2] if sums[2] else np.full(2, np.nan)
+    coverage = pd.DataFrame({"lower": covered, "upper": covered, "cases": int(sums[2])})
+    histograms = sums[3:].reshape(len(EQUATIONS), 2, bins) / draws.count
+    edges = np.concatenate([[-np.inf], _EDGES, [np.inf]])
+    shocks = [
+        pd.DataFrame(
+            {"shock": name, "left": edges[:-1] * deviation, "right": edges[1:] * deviation}
+        ).assign(potential=counts.sum(axis=0), entrants=counts[1])
+        for name, deviation, counts in zip(
+            EQUATIONS, np.maximum(deviations, 1e-12), histograms, strict=True
+        )
+    ]
+    names = pd.Index(["price", "share"], name="outcome")
+    return coverage.set_axis(names), pd.concat(shocks, ignore_index=True)

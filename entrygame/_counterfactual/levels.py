@@ -1,0 +1,218 @@
+"""Fares, surplus, profits and entry before and after a merger, bounded over selection rules.
+
+A level lies between its least and greatest value over a game's equilibria. A change may pair any
+equilibrium before with any after, except in a game that the merger leaves as it was.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from entrygame._arrays import Bools, Floats, Ints
+from entrygame._counterfactual.members import over_members
+from entrygame._counterfactual.merged import MergedEconomy
+from entrygame._counterfactual.tally import Subsets, Tally
+from entrygame._counterfactual.transition_tables import ALL_FIRMS
+from entrygame._data.markets import Panel
+from entrygame._elementary import add_multiple
+from entrygame._kernel import inlined, kernel
+from entrygame._model.parameters import Parameters
+from entrygame._model.solved import Solved
+
+# The first three count only where a market is served, which no selection rule affects.
+MARKET_OUTCOMES = (
+    *("served", "fare", "hhi", "consumer_surplus", "quantity"),
+    *("total_profit", "merging_profit", "entrants"),
+)
+FIRM_OUTCOMES = ("entry", "profit")
+WHEN = ("before", "after", "change", "percent_change")
+_SURPLUS, _IF_SERVED, _BY_FIRM = MARKET_OUTCOMES.index("consumer_surplus"), 3, len(MARKET_OUTCOMES)
+_NO_PERCENT = ("served", "hhi", "entrants", "entry")
+
+
+class Levels:
+    def __init__(self, panel: Panel, after: MergedEconomy, subsets: Subsets, draws: int) -> None:
+        self._panel, self._after, self._subsets, self._draws = panel, after, subsets, draws
+        firms = pd.Index(panel.firms)
+        self._firm, self._heir = (
+            firms.get_indexer(pd.Index(names)) for names in (panel.firm_labels, after.firm_labels)
+        )
+        self._dearest = np.nanmax(panel.price, initial=0.0)
+        self._lines = [(name, ALL_FIRMS) for name in MARKET_OUTCOMES]
+        self._lines += [(name, firm) for firm in panel.firms for name in FIRM_OUTCOMES]
+
+    def outcomes(self, parameters: Parameters, block: range, games: Solved) -> Floats:
+        """A row per equilibrium: MARKET_OUTCOMES, then FIRM_OUTCOMES for each slot."""
+        rows, money = self._panel.rows(block), (games.variable_profits, games.fixed_costs)
+        firsts = self._panel.local_starts(block)[games.market]
+        data = self._panel.market_size[rows], self._after.parties[rows]
+        return _outcomes(firsts, *data, games.prices, games.shares, *money, -1 / parameters.price)
+
+    def count(
+        self, parameters: Parameters, block: range, sides: Sequence[tuple[Solved, Floats]]
+    ) -> tuple[Tally, Floats]:
+        """Sums by group and line, and by market the bounds on surplus before and on its change."""
+        panel, rows = self._panel, self._panel.rows(block)
+        touched = self._after.touched[block.start : block.stop]
+        offsets, values = zip(*((s.equilibria.offsets, v) for s, v in sides), strict=True)
+        sums = _bounds(offsets, values, touched)  # (markets, column, when, side)
+        market, slot = panel.market[rows] - block.start, panel.slot[rows]
+        pieces = [(np.arange(len(block))[:, None], np.arange(_BY_FIRM), sums[:, :_BY_FIRM])]
+        for k in range(len(FIRM_OUTCOMES)):
+            own = sums[market, _BY_FIRM + len(FIRM_OUTCOMES) * slot + k]
+            # A target that was alone hands all it had to the survivor.
+            moves = np.flatnonzero(self._after.renamed[rows])
+            heirs = own[moves][:, [1, 1, 1]] * np.array([0, 1, 1])[:, None]
+            own[moves, 1], own[moves, 2] = 0.0, -own[moves, 0, ::-1]
+            line = (
+                _BY_FIRM + len(FIRM_OUTCOMES) * np.array([self._firm[rows], self._heir[rows]]) + k
+            )
+            pieces += [(market, line[0], own), (market[moves], line[1, moves], heirs)]
+        about = np.vstack(
+            [
+                np.stack(np.broadcast_arrays(m + block.start, n), -1).reshape(-1, 2)
+                for m, n, _ in pieces
+            ]
+        )
+        amounts = np.vstack([part.reshape(-1, 6) for _, _, part in pieces])
+        keys = self._subsets.group[about[:, 0]] * len(self._lines) + about[:, 1]
+        tally = Tally.of(keys, about, amounts / self._units(parameters)[about[:, 1], None])
+        return tally, sums[:, _SURPLUS, ::2].reshape(-1, 4) / self._draws
+
+    def bounds(self, parameters: Parameters, tally: Tally) -> Floats:
+        """A row per subset and line: the markets behind it, then lower and upper, for WHEN."""
+        (market, line), rows = tally.about.T, []
+        for marks in self._subsets.marks.T:
+            sums = np.zeros((len(self._lines), 6))
+            np.add.at(sums, line[marks[market]], tally.sums[marks[market]])
+            sums = sums.reshape(-1, 3, 2) * self._units(parameters)[:, None, None] / self._draws
+            markets = np.full(sums.shape[:2], float(marks.sum()))
+            markets[1:_IF_SERVED] = sums[0, :, 0]  # its "change" counts those served at both times
+            sums[0, 2] = sums[0, 1] - sums[0, 0]
+            rows.append(with_percent(sums, markets))
+        return np.vstack(rows)
+
+    def table(self, members: Sequence[Floats]) -> pd.DataFrame:
+        return level_table(members, self._subsets.names, self._lines)
+
+    def _units(self, parameters: Parameters) -> Floats:
+        """Powers of two that bring each line's total to at most about 2^17, where sums are both
+        exact and precise."""
+        panel = self._panel
+        consumers = panel.market_size[panel.starts[:-1]].sum()
+        money, fare = consumers / -parameters.price, self._dearest - 1 / parameters.price
+        sizes = {"fare": fare * panel.markets, "hhi": 1e4 * panel.markets, "quantity": consumers}
+        sizes |= dict.fromkeys(
+            ("consumer_surplus", "total_profit", "merging_profit", "profit"), money
+        )
+        totals = self._draws * np.array([sizes.get(name, panel.markets) for name, _ in self._lines])
+        return np.asarray(2.0 ** (np.ceil(np.log2(totals)) - 17))
+
+
+def with_percent(sums: Floats, markets: Floats) -> Floats:
+    """(lines, 4 x 3) of markets, lower and upper, from (lines, 3, 2) sums over (lines, 3) markets.
+    The percentage takes the least favourable base, so it is not sharp."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        means = sums / markets[..., None]
+        ratios = (
+            100 * means[:, 2, :, None] / np.where(means[:, 0] > 0, means[:, 0], np.nan)[:, None]
+        )
+    percent = np.column_stack([markets[:, 2], ratios.min(axis=(1, 2)), ratios.max(axis=(1, 2))])
+    return np.hstack([np.dstack([markets, means]).reshape(len(sums), -1), percent])
+
+
+def level_table(
+    members: Sequence[Floats], subsets: Sequence[str], lines: Sequence[tuple[str, str]]
+) -> pd.DataFrame:
+    """From `with_percent` for each subset, at each parameter vector."""
+    keys = ["subset", "outcome", "firm", "when"]
+    names = pd.DataFrame(
+        [(s, *line, w) for s in subsets for line in lines for w in WHEN], columns=keys
+    )
+    values = np.array(members).reshape(len(members), -1, 3)
+    each = {
+        "row": np.tile(names.index, len(members)),
+        "lower": values[..., 1].ravel(),
+        "upper": values[..., 2].ravel(),
+    }
+    table = names.join(over_members(pd.DataFrame(each), ["row"])).assign(markets=values[0, :, 0])
+    pointless = table["outcome"].isin(_NO_PERCENT) & (table["when"] == WHEN[-1])
+    return table[~pointless].reset_index(drop=True)
+
+
+@kernel
+def _outcomes(
+    firsts: Ints,
+    sizes: Floats,
+    parties: Bools,
+    prices: Floats,
+    shares: Floats,
+    variable: Floats,
+    fixed: Floats,
+    per_util: float,
+) -> Floats:
+    out = np.empty((len(firsts), _BY_FIRM + 2 * prices.shape[1]))
+    for e in range(len(firsts)):
+        size, row = sizes[firsts[e]], out[e]
+        share = revenue = squares = profits = merging = entrants = 0.0
+        for j in range(prices.shape[1]):
+            inside, profit = prices[e, j] > 0.0, size * (variable[e, j] - fixed[e, j])
+            share, squares = share + shares[e, j], squares + shares[e, j] * shares[e, j]
+            revenue, profits = revenue + prices[e, j] * shares[e, j], profits + profit
+            merging += profit * parties[min(firsts[e] + j, len(parties) - 1)]
+            entrants += inside
+            row[_BY_FIRM + 2 * j], row[_BY_FIRM + 2 * j + 1] = inside, profit
+        served = squares > 0.0
+        row[0], row[1] = served, revenue / share if served else 0.0
+        row[2] = 1e4 * squares / (share * share) if served else 0.0
+        row[3], row[4] = -size * per_util * math.log1p(-share), size * share
+        row[5], row[6], row[7] = profits, merging, entrants
+    return out
+
+
+@kernel
+def _bounds(offsets: tuple[Ints, Ints], values: tuple[Floats, Floats], touched: Bools) -> Floats:
+    """Sums over draws. The second side has the touched markets only."""
+    draws, width, done = (len(offsets[0]) - 1) // len(touched), values[0].shape[1], 0
+    sums, extremes = np.zeros((len(touched), 3, 2, width)), np.empty((4, width))
+    for m in range(len(touched)):
+        later = offsets[1][done * draws :] if touched[m] else offsets[0][:0]
+        _add_market(offsets[0][m * draws :], later, values, draws, extremes, sums[m])
+        done += touched[m]
+    return sums.transpose(0, 3, 1, 2)
+
+
+@inlined
+def _add_market(
+    ends: Ints, later: Ints, values: tuple[Floats, Floats], draws: int, work: Floats, sums: Floats
+) -> None:
+    """``later`` is empty if the merger leaves this market as it was."""
+    touched = len(later) > 0
+    for r in range(draws):
+        least, most = low, high = _extremes(ends[r:], values[0], work[:2])
+        if touched:
+            low, high = _extremes(later[r:], values[1], work[2:])
+        add_multiple(least, 1.0, sums[0, 0])
+        add_multiple(most, 1.0, sums[0, 1])
+        add_multiple(low, 1.0, sums[1, 0])
+        add_multiple(high, 1.0, sums[1, 1])
+        both = least[0] * low[0]
+        sums[2, 0, 0] += both  # in place of a change in "served"
+        for c in range(1, len(least) * touched):
+            weight = both if c < _IF_SERVED else 1.0
+            sums[2, 0, c] += weight * (low[c] - most[c])
+            sums[2, 1, c] += weight * (high[c] - least[c])
+
+
+@inlined
+def _extremes(ends: Ints, values: Floats, work: Floats) -> tuple[Floats, Floats]:
+    first = values[ends[0]]
+    if ends[1] - ends[0] == 1:
+        return first, first
+    for c in range(len(first)):
+        work[0, c] = work[1, c] = first[c]
+        for e in range(ends[0] + 1, ends[1]):
+            work[0, c], work[1, c] = min(work[0, c], values[e, c]), max(work[1, c], values[e, c])
+    return work[0], work[1]

@@ -1,0 +1,122 @@
+"""The game that a merger leaves behind."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from entrygame._arrays import Bools, Floats, Ints
+from entrygame._counterfactual.merger import Merger
+from entrygame._counterfactual.remedy import identity_columns
+from entrygame._counterfactual.scenarios import SCENARIOS, better
+from entrygame._errors import EntrygameError, require_choice
+from entrygame._model.economy import Draws, Economy, Shocks
+from entrygame._model.parameters import Parameters
+from entrygame._model.solved import Solved, solve
+
+_MORE_IS_BETTER = np.array([1.0, -1.0, -1.0])  # demand, marginal cost, fixed cost
+
+
+class MergedEconomy:
+    """The economy after a merger, on the same rows and draws.
+
+    Where both firms were present the survivor's row holds the merged firm and the target's is
+    barred from entry. Where only the target was, its row takes the survivor's name. ``added``
+    marks the rows of a remedy's entrant, and ``touched`` the markets whose game changes.
+    """
+
+    def __init__(self, economy: Economy, merger: Merger, fresh: Draws, added: Bools) -> None:
+        panel = economy.panel
+        economy.require_endogenous_entry("merge firms in")
+        for role in ("survivor", "target"):
+            require_choice(f"{role} firm", getattr(merger, role), panel.firms)
+        self._economy, self._fresh = economy, fresh
+        self._scenario = SCENARIOS[merger.scenario]
+        survivor, target = panel.rows_of(merger.survivor), panel.rows_of(merger.target)
+        self.parties = survivor | target
+        overlap = (panel.count(self.parties) == 2)[panel.market]
+        self._kept = np.flatnonzero(survivor & overlap)
+        self._gone = np.flatnonzero(target & overlap)
+        self._savings = np.array(
+            [0, math.log1p(-merger.marginal_cost_saving), math.log1p(-merger.fixed_cost_saving)]
+        )
+        everywhere = bool(self._savings.any()) or self._scenario.shocks is None
+        self.touched = panel.count(overlap | added | (self.parties & everywhere)) > 0
+        self.renamed = target & ~overlap
+        self.firm_labels = [merger.survivor if f == merger.target else f for f in panel.firm_labels]
+        self.successor = panel.slot.copy()  # the slot that serves a firm's customers afterwards
+        self.successor[self._gone] = panel.slot[self._kept]
+        self._pairs = self._regressor_pairs(merger)
+
+    def solve(
+        self, parameters: Parameters, block: range, indices: Floats, shocks: Shocks
+    ) -> Solved:
+        """A block's touched markets, from its indices and shocks before the merger."""
+        rows, after = self._economy.panel.rows(block), indices.copy()
+        pairs = slice(*np.searchsorted(self._kept, [rows.start, rows.stop]))
+        for k, (coefficients, (own, other)) in enumerate(
+            zip(parameters.coefficients, self._pairs, strict=True)
+        ):
+            signs = _MORE_IS_BETTER[k] * coefficients
+            merged = self._scenario.regressors(own[pairs], other[pairs], signs)
+            after[k, _within(self._kept, rows)] = (merged * coefficients).sum(axis=1)
+        after[:, self.parties[rows]] += self._savings[:, None]
+        after[2, _within(self._gone, rows)] = np.inf
+        shocks = self._shocks(parameters, block, shocks)
+        only = self.touched[block.start : block.stop]
+        return solve(self._economy, parameters, block, after, shocks, only)
+
+    def _shocks(self, parameters: Parameters, block: range, shocks: Shocks) -> Shocks:
+        rows = self._economy.panel.rows(block)
+        firm = shocks.firm.copy()
+        if self._scenario.shocks is None:
+            either = self.parties[rows]
+            firm[:, either] = self._fresh[block].scaled(parameters).firm[:, either]
+        else:
+            kept, gone = _within(self._kept, rows), _within(self._gone, rows)
+            signs = _MORE_IS_BETTER[:, None, None]
+            firm[:, kept] = self._scenario.shocks(firm[:, kept], firm[:, gone], signs)
+        return replace(shocks, firm=firm)
+
+    def _regressor_pairs(self, merger: Merger) -> list[tuple[Floats, Floats]]:
+        """For each equation, the two firms' regressors that the scenario chooses between."""
+        economy = self._economy
+        frame = economy.panel.frame.reset_index(drop=True)
+        used = sorted({name for each in economy.regressors for name in each.columns})
+        numeric = [name for name in used if frame[name].dtype.kind in "biuf"]
+        identity = identity_columns(economy)
+        for name in merger.directions:
+            require_choice("numeric column of the formulas,", name, numeric)
+
+        # The target takes on the survivor's identity, so that its dummies and their
+        # interactions are the survivor's whichever value the scenario then picks.
+        donors = np.arange(len(frame))
+        donors[self._gone] = self._kept
+        changed = frame.assign(**{name: frame[name].array.take(donors) for name in identity})
+        if self._scenario.regressors is better:
+            for name, direction in merger.directions.items():
+                column = frame[name].to_numpy(copy=True)
+                pick = np.maximum if direction == "max" else np.minimum
+                column[self._kept] = column[self._gone] = pick(
+                    column[self._kept], column[self._gone]
+                )
+                changed[name] = column
+
+        pairs = []
+        others = np.setdiff1d(np.arange(len(frame)), np.concatenate([self._kept, self._gone]))
+        for equation in economy.regressors:
+            values = equation.on(changed)
+            if not (
+                np.isfinite(values).all() and np.allclose(values[others], equation.values[others])
+            ):
+                raise EntrygameError(
+                    f"The {equation.equation} formula cannot be applied to the merged firm: a term "
+                    "depends on other rows or is not finite. Compute it as a column of the data."
+                )
+            pairs.append((values[self._kept], values[self._gone]))
+        return pairs
+
+
+def _within(indices: Ints, rows: slice) -> Ints:
+    first, stop = int(rows.start), int(rows.stop)
+    return indices[(indices >= first) & (indices < stop)] - first

@@ -1,0 +1,77 @@
+"""An economy with rows for a remedy's entrant."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from entrygame._arrays import Bools
+from entrygame._counterfactual.merger import Remedy
+from entrygame._data.markets import Panel
+from entrygame._errors import EntrygameError, require_choice, require_number
+from entrygame._model.economy import Economy
+
+
+def with_entrant(economy: Economy, remedy: Remedy) -> tuple[Economy, Bools]:
+    """The wider economy, and which of its rows are new. Its markets are in the same order."""
+    panel, frame = economy.panel, economy.panel.frame
+    if unknown := sorted({*remedy.markets} - {*panel.market_labels}, key=str):
+        raise EntrygameError(f"Remedy: the data have no market {unknown[0]!r}.")
+    present = frame["market"][frame["firm"] == remedy.entrant]
+    chosen = frame[frame["market"].isin({*remedy.markets} - {*present})]
+    if chosen.empty:
+        raise EntrygameError(
+            f"The remedy adds nothing: it names no market in which {remedy.entrant!r} is not "
+            "already a potential entrant."
+        )
+    used = sorted({name for each in economy.regressors for name in each.columns} - {"firm"})
+    for name in remedy.characteristics:
+        require_choice("characteristic of the remedy's entrant,", name, used)
+    rows = chosen.drop_duplicates("market").assign(firm=remedy.entrant)
+    rows = rows.assign(**{name: _values(economy, remedy, chosen, name) for name in used})
+
+    wider = pd.concat([frame, rows])
+    markets = pd.Index(frame["market"].unique()).get_indexer(pd.Index(wider["market"]))
+    order = np.lexsort((wider["firm"].to_numpy(object), markets))
+    firms = tuple(sorted({*panel.firms, remedy.entrant}))
+    table = replace(panel.table, frame=wider.iloc[order])
+    return economy.on_rows(Panel(table, firms)), np.asarray(order >= len(frame))
+
+
+def identity_columns(economy: Economy) -> set[str]:
+    """The columns that say who a firm is: categories, and 0/1 columns constant by firm."""
+    frame = economy.panel.frame
+    return {"firm", *(name for each in economy.regressors for name in each.categories)} | {
+        name
+        for each in economy.regressors
+        for name in each.columns
+        if frame[name].dtype.kind not in "biuf"
+        or (frame[name].isin([0, 1]).all() and _constant_by(frame, "firm", name))
+    }
+
+
+def _values(economy: Economy, remedy: Remedy, chosen: pd.DataFrame, name: str) -> Any:
+    frame, is_identity = economy.panel.frame, name in identity_columns(economy)
+    if name in remedy.characteristics:
+        value = remedy.characteristics[name]
+        if not is_identity:
+            return require_number(f"The remedy's characteristic {name!r}", value)
+        if not (frame[name] == value).any():
+            raise EntrygameError(f"Remedy: no firm in the data has {name} = {value!r}.")
+        return frame[name][frame[name] == value].iloc[0]
+    if _constant_by(frame, "market", name):
+        return chosen.drop_duplicates("market")[name].array
+    own = frame[name][frame["firm"] == remedy.entrant]
+    if len(own) and _constant_by(frame, "firm", name):
+        return own.iloc[0]
+    if is_identity:
+        raise EntrygameError(
+            f"Remedy: {name!r} cannot be inferred for {remedy.entrant!r}. Give it in the "
+            "characteristics."
+        )
+    return chosen.groupby("market", sort=False)[name].mean().to_numpy()
+
+
+def _constant_by(frame: pd.DataFrame, key: str, name: str) -> bool:
+    return bool(frame.groupby(key)[name].nunique().max() == 1)

@@ -1,0 +1,78 @@
+"""Plots of simulated markets: the fit, and a merger's transitions."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from entrygame._errors import require_choice, require_integer
+from entrygame._problem.effects import MergerEffects
+from entrygame._problem.fit import Fit
+from entrygame._report.axes import BLUE, ORANGE, RED, SKY, one_axes, plain
+from entrygame._report.formatting import probability_bounds
+
+_MOST_FIRMS = 25
+_UNITS = {"demand": "utility", "marginal_cost": "log marginal cost", "fixed_cost": "log fixed cost"}
+
+
+def plot_fit(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """Entry rates in the data and in the model (the paper's Table 5), for the commonest firms."""
+    table = fit.entry[fit.entry["data"].rank(ascending=False, method="first") <= _MOST_FIRMS]
+    ax, places = one_axes(ax, (6.4, 1.5 + 0.35 * len(table))), np.arange(len(table))
+    widths = table["upper"] - table["lower"]
+    ax.barh(places, widths, 0.55, left=table["lower"], color=SKY, edgecolor=BLUE, label="model")
+    ax.plot(table["data"], places, "D", color=RED, markersize=5, label="data")
+    ax.set_yticks(places, [plain(name) for name in table.index])
+    ax.set(xlabel="share of all markets", xlim=(0, 1), title="Entry", ylim=(len(table) - 0.4, -0.6))
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return ax
+
+
+def plot_selection(fit: Fit, shock: str = "demand", *, ax: Axes | None = None) -> Axes:
+    """A shock among all potential entrants and among those that enter, in simulation (the paper's
+    Figure A3). ``shock`` is ``"demand"``, ``"marginal_cost"`` or ``"fixed_cost"``."""
+    require_choice("shock", shock, _UNITS)
+    ax, rows = one_axes(ax), fit.shocks[fit.shocks["shock"] == shock][1:-1]
+    edges = [*rows["left"], rows["right"].iloc[-1]]
+    ax.stairs(rows["potential"], edges, fill=True, color=SKY, label="potential")
+    ax.stairs(rows["entrants"], edges, fill=True, color=ORANGE, label="entrants")
+    ax.axvline(0, color="grey", linestyle="--", linewidth=0.8)
+    ax.set(xlabel=f"shock to {_UNITS[shock]}", ylabel="expected number of firms")
+    ax.margins(y=0.25)
+    ax.legend(loc="upper center", ncols=2, frameon=False, fontsize=8)
+    return ax
+
+
+def plot_transitions(
+    effects: MergerEffects, *, subset: str = "all", structures: int = 8, ax: Axes | None = None
+) -> Axes:
+    """Bounds on P(after | before), for unserved markets and the commonest ``structures`` with a
+    merging firm. Rows leave out the rarer structures after."""
+    require_integer("structures", structures, 1)
+    table, merger = effects.transitions(subset=subset), effects.merger
+    parties = [f"+{firm}+" for firm in (merger.survivor, merger.target)]
+    origins = table.drop_duplicates("before").set_index("before")["markets"]
+    involved = [x for x in origins.index if any(party in f"+{x}+" for party in parties)]
+    rows = [x for x in ["none"] if x in origins] + involved[:structures] or list(origins.index[:1])
+    table = table[table["before"].isin(rows)]
+    likeliest = table.sort_values("upper", ascending=False, kind="stable")["after"].unique()
+    mains = table.drop_duplicates("before").set_index("before").loc[rows, "after"]
+    columns = list(dict.fromkeys([*mains, *likeliest]))[: structures + 2]
+    lower, upper = (
+        table.pivot_table(side, "before", "after")
+        .reindex(index=rows, columns=columns)
+        .fillna(0)
+        .to_numpy()
+        for side in ("lower", "upper")
+    )
+
+    ax = one_axes(ax, (3.5 + 0.7 * len(columns), 2.2 + 0.45 * len(rows)))
+    image = ax.imshow((lower + upper) / 2, cmap="Blues", vmin=0, vmax=1, aspect="auto")
+    for i, j in np.argwhere(upper >= 0.005):
+        text = probability_bounds(lower[i, j], upper[i, j])[1:-1].replace(", ", "\n")
+        colour = "white" if lower[i, j] + upper[i, j] > 1.1 else "black"
+        ax.text(j, i, text, ha="center", va="center", fontsize=8, color=colour)
+    ax.set_xticks(range(len(columns)), map(plain, columns), rotation=35, ha="right", fontsize=8)
+    ax.set_yticks(range(len(rows)), [plain(f"{x} ({origins[x]:,.1f})") for x in rows], fontsize=8)
+    ax.set(xlabel="structure after", ylabel="structure before (markets)")
+    ax.set_title(plain(f"{merger.survivor} absorbs {merger.target}: {merger.scenario}"))
+    ax.figure.colorbar(image, ax=ax, label="probability (text: bounds; blank: below 0.005)")
+    return ax

@@ -1,0 +1,172 @@
+"""A merger's results, with the scenarios side by side."""
+
+from collections.abc import Callable, Iterator, Mapping
+
+import pandas as pd
+
+from entrygame._counterfactual.transition_tables import ALL_FIRMS, structure_label
+from entrygame._problem.effects import MergerEffects
+from entrygame._report.formatting import Sheet, bounds, number, probability_bounds
+
+Scenarios = Mapping[str, MergerEffects]
+
+_OUTCOMES_SHOWN, _CROWDS_SHOWN, _FIRMS_SHOWN, _MARKETS_SHOWN, _FEW_CASES = 3, 2, 12, 10, 100
+_NAMES = {
+    "fare": "fare",
+    "consumer_surplus": "consumer surplus",
+    "quantity": "quantity",
+    "hhi": "HHI",
+    "entrants": "entrants",
+    "served": "served",
+    "merging_profit": "merging firms' profit",
+    "total_profit": "total profit",
+}
+
+
+def title(effects: Scenarios, subset: str) -> str:
+    merger = next(iter(effects.values())).merger
+    where = "all markets" if subset == "all" else f"subset {subset}"
+    return f"{merger.survivor} absorbs {merger.target}, {where}"
+
+
+def terms(effects: Scenarios) -> str:
+    merger = next(iter(effects.values())).merger
+    savings = {"marginal": merger.marginal_cost_saving, "fixed": merger.fixed_cost_saving}
+    parts = [f"The merged firm saves {s:.1%} of its {k} cost." for k, s in savings.items() if s]
+    if merger.remedy is not None:
+        count = len(list(merger.remedy.markets))
+        parts.append(f"{merger.remedy.entrant} is a potential entrant in {count:,} chosen markets.")
+    return " ".join(parts)
+
+
+def transitions(effects: Scenarios, subset: str, prices: bool = False) -> Sheet:
+    """Unserved markets, the two firms' duopolies, and their commonest structures with rivals."""
+    first = next(iter(effects.values()))
+    pair = [first.merger.survivor, first.merger.target]
+    duopoly = structure_label(pair)
+    crowds = [
+        before
+        for before in first.transitions(subset=subset)["before"].unique()
+        if before != duopoly and all(f"+{firm}+" in f"+{before}+" for firm in pair)
+    ]
+    rows = []
+    for before in ["none", duopoly, *crowds[:_CROWDS_SHOWN]]:
+        slices = [each.transitions(before=before, subset=subset) for each in effects.values()]
+        changes = [
+            e.price_changes(before=before, subset=subset) for e in effects.values() if prices
+        ]
+        origin = slices[0].iloc[0]
+        lead = [before, f"{origin['markets']:,.1f}" + _thin(origin["cases"])]
+        likeliest = pd.concat(slices).groupby("after")["upper"].max().nlargest(_OUTCOMES_SHOWN)
+        if likeliest.empty:
+            rows.append([before, "", "0", *["n/a"] * len(slices)])
+        for after in likeliest.index:
+            found = (s.loc[s["after"] == after, ["lower", "upper"]].sum() for s in slices)
+            rows.append([lead[0], after, lead[1], *(probability_bounds(*each) for each in found)])
+            lead = ["", ""]
+            if prices and "none" not in (before, after):
+                moves = (c[(c["after"] == after) & (c["firm"] == ALL_FIRMS)] for c in changes)
+                cells = [
+                    _change(*m.iloc[0][["lower", "upper", "cases"]]) if len(m) else "n/a"
+                    for m in moves
+                ]
+                rows.append(["", "  fare, %", "", *cells])
+    note = "Bounds over the confidence set. markets: the expected number with that structure."
+    header = ["before", "after", "markets", *effects]
+    return _sheet("P(structure after | structure before)", header, rows, 2, note)
+
+
+def changes(effects: Scenarios, subset: str) -> Sheet:
+    first = next(iter(effects.values()))
+    fixed = _lookup(first.fixed_structure(subset=subset))
+    found = [_lookup(each.outcomes(subset=subset)) for each in effects.values()]
+    rows = []
+    for outcome in ("fare", "consumer_surplus", "quantity", "hhi"):
+        when, unit = ("change", "points") if outcome == "hhi" else ("percent_change", "%")
+        cells = [bounds(*each(outcome, ALL_FIRMS, when), 3) for each in (fixed, *found)]
+        rows.append([f"{_NAMES[outcome]}, {unit}", *cells])
+    note = (
+        "fixed structure: the observed entrants stay, and keep both brands. The scenarios start\n"
+        "from simulated markets. Fare and HHI are over markets served both before and after."
+    )
+    return Sheet("Changes", ["", "fixed structure", *effects], rows, note=note)
+
+
+def details(effects: Scenarios, subset: str) -> Iterator[Sheet]:
+    tables = [each.outcomes(subset=subset) for each in effects.values()]
+    found = [_lookup(table) for table in tables]
+    entry = tables[0][tables[0]["outcome"] == "entry"].groupby("firm")["upper"].max()
+    firms = sorted(entry.nlargest(_FIRMS_SHOWN).index)
+
+    def row(name: str, outcome: str, firm: str, show: Callable[..., str] = bounds) -> list[str]:
+        sides = [
+            found[0](outcome, firm, "before"),
+            *(each(outcome, firm, "after") for each in found),
+        ]
+        return [name, *(show(*each) for each in sides)]
+
+    header = ["", "before", *effects]
+    rows = [row(name, outcome, ALL_FIRMS) for outcome, name in _NAMES.items()]
+    rows += [row(f"profit of {firm}", "profit", firm) for firm in firms]
+    note = "Money is in the units of price. Fare (share-weighted) and HHI are over served markets."
+    yield Sheet("Means per market", header, rows, note=note)
+    rows = [row(firm, "entry", firm, probability_bounds) for firm in firms]
+    yield Sheet("Entry probabilities", header, rows)
+    yield transitions(effects, subset, prices=True)
+    events = [each.monopoly_entry(subset=subset) for each in effects.values()]
+    yield _events("The merged firm enters a rival's monopoly", events, effects, firms, "its")
+    events = [each.rival_exit(subset=subset) for each in effects.values()]
+    yield _events(
+        "A rival leaves its duopoly with the survivor", events, effects, firms, "survivor's"
+    )
+
+
+def harm(effects: MergerEffects, subset: str) -> Sheet:
+    worst = effects.harm(subset=subset).head(_MARKETS_SHOWN)
+    rows = [
+        [market, number(surplus), number(change), bounds(lower, upper), number(fixed)]
+        for market, surplus, change, lower, upper, fixed in worst.itertuples(index=False)
+    ]
+    header = ["market", "surplus before", "change", "bounds", "fixed structure"]
+    note = (
+        "One market's figures rest on its own draws alone, so close ranks are a matter of chance."
+    )
+    return Sheet(f"Where consumers fare worst: {effects.merger.scenario}", header, rows, note=note)
+
+
+def _events(
+    name: str, tables: list[pd.DataFrame], effects: Scenarios, firms: list[str], whose: str
+) -> Sheet:
+    rows = []
+    for each in zip(*(table.to_dict("records") for table in tables), strict=True):
+        if (first := each[0])["rival"] in firms:
+            count = f"{first['markets']:,.1f}" + _thin(first["cases"])
+            chances = (probability_bounds(e["lower"], e["upper"]) for e in each)
+            rows.append([first["rival"], first["event"], count, *chances])
+            if first["event"] != "replaces":
+                moves = (
+                    _change(e["price_lower"], e["price_upper"], e["price_cases"]) for e in each
+                )
+                rows.append(["", f"  {whose} fare, %", "", *moves])
+    return _sheet(name, ["rival", "event", "markets", *effects], rows, 2, "")
+
+
+def _lookup(table: pd.DataFrame) -> Callable[[str, str, str], tuple[float, float]]:
+    columns = table[["outcome", "firm", "when", "lower", "upper"]]
+    found = {row[:3]: row[3:] for row in columns.itertuples(index=False, name=None)}
+    return lambda *key: found[key]
+
+
+def _change(lower: float, upper: float, cases: int) -> str:
+    text = bounds(lower, upper, 3)
+    return text if text == "n/a" else text + _thin(cases)
+
+
+def _thin(cases: int) -> str:
+    return f" !{cases:.0f}" if cases < _FEW_CASES else ""
+
+
+def _sheet(name: str, header: list[str], rows: list[list[str]], left: int, note: str) -> Sheet:
+    if any(" !" in cell for row in rows for cell in row[left:]):
+        note += "\n!n: rests on as few as n simulated games at some parameter vector."
+    return Sheet(name, header, rows, left, note.strip())

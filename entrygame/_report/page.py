@@ -1,0 +1,150 @@
+"""report.html: one file that needs no network."""
+
+import base64
+import io
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from importlib import resources
+
+from jinja2 import Environment, StrictUndefined
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from entrygame import __version__
+from entrygame._problem.confidence_set import ConfidenceSet
+from entrygame._problem.estimate import Estimate
+from entrygame._problem.fit import Fit
+from entrygame._report import data_tables, market_plots, merger_tables, set_plots
+from entrygame._report.axes import grid
+from entrygame._report.formatting import Sheet, number, probability_bounds
+from entrygame._report.summary import Summary, search_lines
+
+_MOMENTS_SHOWN, _FIRMS_SHOWN = 8, 25
+
+
+@dataclass(frozen=True)
+class Picture:
+    caption: str
+    png: str
+    width: int
+
+
+Part = str | Sheet | Picture
+
+
+def report_html(summary: Summary) -> str:
+    assert summary.estimate is not None
+    assert summary.confidence_set is not None
+    with style.context("default"):  # not the user's own settings, which may need LaTeX
+        sections = {
+            "Estimates": list(_estimates(summary, summary.estimate, summary.confidence_set)),
+            "Fit": list(_fit(summary.estimate, summary.fit)),
+        }
+        for effects in list(summary.counterfactuals.values())[:1]:
+            for subset in effects.subsets:
+                name = merger_tables.title(summary.counterfactuals, subset)
+                sections[name] = list(_merger(summary.counterfactuals, subset))
+    sections["Data"] = [
+        *data_tables.sheets(summary.markets),
+        data_tables.variables(summary.markets),
+    ]
+    source = resources.files(__package__).joinpath("page.html.jinja").read_text("utf-8")
+    environment = Environment(autoescape=True, trim_blocks=True, undefined=StrictUndefined)
+    return environment.from_string(source).render(
+        data=data_tables.describe(summary.markets),
+        warnings=summary.warnings,
+        sections=sections,
+        version=__version__,
+    )
+
+
+def _estimates(summary: Summary, estimate: Estimate, region: ConfidenceSet) -> Iterator[Part]:
+    free = estimate._engine.layout.free
+    yield summary.parameters(estimate)
+    yield _panels(
+        f"{region.level * 100:g}% intervals. An arrow marks an end that is unbounded or not found.",
+        lambda axes: set_plots.plot_intervals(region, summary.gmm, truth=summary.truth, ax=axes),
+        len(free),
+        1.15,
+    )
+    if len(free) > 1:
+        draw = partial(set_plots.plot_set, region, *free[:2])
+        yield _picture("The members of the set that were visited.", draw, (7, 4))
+    yield _picture("The search from each start.", partial(set_plots.plot_search, estimate), (8, 4))
+    yield _panels(
+        "The criterion as each parameter moves alone, with the others at the estimate.",
+        lambda axes: set_plots.plot_slices(estimate, ax=axes),
+        len(free),
+        1.7,
+    )
+
+
+def _fit(estimate: Estimate, fit: Fit | None) -> Iterator[Part]:
+    yield from search_lines(estimate)
+    worst = estimate.specification.moments["violation"].head(_MOMENTS_SHOWN)
+    rows = [[str(name), f"{size:+.1f}"] for name, size in worst.items()]
+    note = "Standard errors by which the data lie above (+) or below (-) the model's bounds."
+    yield Sheet("The moments that fit worst", ["moment", "violation"], rows, note=note)
+    if fit is None:
+        return
+    shown = fit.entry[fit.entry["data"].rank(ascending=False, method="first") <= _FIRMS_SHOWN]
+    rows = [[str(f), f"{d:.3f}", probability_bounds(*pair)] for f, d, *pair in shown.itertuples()]
+    yield Sheet("Entry, as a share of all markets", ["firm", "data", "model"], rows)
+    draw = partial(market_plots.plot_fit, fit)
+    yield _picture("Entry in the data and the model.", draw, (7, 1.4 + 0.3 * len(shown)))
+    meanings = (
+        "a simulated market has the observed structure",
+        "a simulated firm enters or stays out as observed",
+        "an observed price is in the model's central 95%",
+        "an observed share is in the model's central 95%",
+    )
+    rows = [
+        [meaning, number(lower) if k > 1 else probability_bounds(lower, upper), f"{cases:,}"]
+        for k, (meaning, (_, lower, upper, cases)) in enumerate(
+            zip(meanings, fit.predicted.itertuples(), strict=True)
+        )
+    ]
+    note = "The last two are at the estimate, for entrants that the model lets enter often enough."
+    yield Sheet("Outcomes predicted", ["how often", "share", "of"], rows, note=note)
+
+    def selection(axes: list[Axes]) -> None:
+        for shock, ax in zip(fit.shocks["shock"].unique(), axes, strict=True):
+            market_plots.plot_selection(fit, shock, ax=ax)
+
+    yield _panels("Selection: simulated shocks at the estimate.", selection, 3, 2.6)
+
+
+def _merger(effects: merger_tables.Scenarios, subset: str) -> Iterator[Part]:
+    yield (
+        "Bounds allow for any selection among equilibria, and are the widest over members of the "
+        f"confidence set. {merger_tables.terms(effects)}"
+    )
+    yield merger_tables.changes(effects, subset)
+    yield from merger_tables.details(effects, subset)
+    for each in list(effects.values())[: None if subset == "all" else 1]:
+        draw = partial(market_plots.plot_transitions, each, subset=subset)
+        yield _picture("Transitions from the commonest structures.", draw, (10, 5.6))
+    yield from (merger_tables.harm(each, subset) for each in effects.values())
+
+
+def _picture(caption: str, draw: Callable[..., object], size: tuple[float, float]) -> Picture:
+    figure = Figure(size, layout="constrained")
+    draw(ax=figure.add_subplot())
+    return _rendered(caption, figure)
+
+
+def _panels(
+    caption: str, draw: Callable[[list[Axes]], object], count: int, height: float
+) -> Picture:
+    figure = Figure(layout="constrained")
+    draw(grid(figure, count, height))
+    return _rendered(caption, figure)
+
+
+def _rendered(caption: str, figure: Figure) -> Picture:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=144, metadata={"Software": None})
+    png = base64.b64encode(buffer.getvalue()).decode()
+    return Picture(caption, png, round(96 * figure.get_figwidth()))

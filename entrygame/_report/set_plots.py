@@ -1,0 +1,142 @@
+"""Plots of the estimate and its confidence set."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
+from scipy.spatial import ConvexHull, QhullError
+from scipy.stats import norm
+
+from entrygame._errors import require_choice
+from entrygame._exogenous.result import PointEstimate
+from entrygame._problem.confidence_set import ConfidenceSet
+from entrygame._problem.estimate import Estimate
+from entrygame._report.axes import BLUE, GREEN, ORANGE, RED, SKY, many_axes, one_axes, plain
+
+
+def plot_intervals(
+    region: ConfidenceSet,
+    gmm: PointEstimate | None = None,
+    parameters: str | Iterable[str] | None = None,
+    *,
+    truth: Mapping[str, float] | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
+) -> list[Axes]:
+    """The set's projection and the profile interval beside GMM's, on an axes for each parameter.
+
+    An arrow marks an end that is unbounded, or at which the search stopped.
+    """
+    table = pd.concat([region.intervals(), region.statistics()])
+    names = _chosen(parameters, table.index, region._engine.layout.free)
+    axes, critical = many_axes(ax, names, 1.15), norm.ppf((1 + region.level) / 2)
+    for name, panel in zip(names, axes, strict=True):
+        row = table.loc[name].to_dict()
+        lines = [("set", BLUE, ""), ("profile", GREEN, "profile_")]
+        if gmm is not None and np.isfinite(gmm.parameters.get(name, np.nan)):
+            margin = critical * gmm.standard_errors[name]
+            row |= {
+                "gmm_lower": gmm.parameters[name] - margin,
+                "gmm_upper": gmm.parameters[name] + margin,
+            }
+            lines.append(("GMM", ORANGE, "gmm_"))
+        finite = [v for v in row.values() if isinstance(v, float) and np.isfinite(v)]
+        reach = 0.15 * (np.ptp(finite) or 1.0)
+        for height, (_, colour, prefix) in enumerate(lines):
+            ends = [row[prefix + "lower"], row[prefix + "upper"]]
+            shown = np.clip(ends, min(finite) - reach, max(finite) + reach)
+            panel.plot(shown, [height] * 2, color=colour, linewidth=3, solid_capstyle="butt")
+            centre = np.mean(ends) if prefix == "gmm_" else row["estimate"]
+            panel.plot(centre, height, "|", color="black", markersize=8)
+            for side, end, place, arrow in zip(("lower", "upper"), ends, shown, "<>", strict=True):
+                if np.isinf(end) or f"{prefix}{side}_stopped" in row["flags"].split():
+                    panel.plot(place, height, arrow, color=colour)
+        title = name
+        if truth is not None and name in truth:
+            panel.axvline(truth[name], color=RED, linestyle=":", linewidth=1.5)
+            title += " (dotted: truth)"
+        panel.set_yticks(range(len(lines)), [label for label, _, _ in lines])
+        panel.set_ylim(1.6 + (gmm is not None), -0.6)
+        _small(panel, title)
+    return axes
+
+
+def plot_set(region: ConfidenceSet, x: str, y: str, *, ax: Axes | None = None) -> Axes:
+    """Two parameters at the members that were visited, their outline, and the intervals' box.
+
+    The set reaches at least as far as each member. It may have dents that the outline hides.
+    """
+    _chosen([x, y], region._engine.layout.names, ())
+    ax, members, table = one_axes(ax), region.visited(), region.intervals()
+    points = members[[x, y]].to_numpy()
+    with suppress(QhullError):  # a fixed parameter leaves a line
+        outline = points[ConvexHull(points / np.maximum(points.std(axis=0), 1e-300)).vertices]
+        ax.fill(*outline.T, facecolor=SKY, edgecolor=BLUE, alpha=0.3, label="outline")
+    ax.scatter(members[x], members[y], s=5, color=BLUE, alpha=0.5, linewidths=0, label="members")
+    lower, upper, centre = table.loc[[x, y], ["lower", "upper", "estimate"]].to_numpy().T
+    if np.isfinite([lower, upper]).all():
+        box = Rectangle(tuple(lower), *(upper - lower), fill=False, linestyle="--", color="grey")
+        ax.add_patch(box).set_label("projections")
+    ax.plot(*centre, "X", color=RED, markeredgecolor="white", markersize=10, label="estimate")
+    ax.set(xlabel=plain(x), ylabel=plain(y), title=f"{region.level * 100:g}% confidence set")
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return ax
+
+
+def plot_slices(
+    estimate: Estimate,
+    parameters: str | Iterable[str] | None = None,
+    *,
+    ax: Axes | Sequence[Axes] | None = None,
+) -> list[Axes]:
+    """The rise in the criterion as each parameter moves alone (the paper's Figure A1)."""
+    free = estimate._engine.layout.free
+    names, table = _chosen(parameters, free, free), estimate.slices()
+    axes = many_axes(ax, names, 1.7)
+    for name, panel in zip(names, axes, strict=True):
+        rows = table[table["parameter"] == name]
+        rise = rows["criterion"] - estimate.specification.statistic
+        panel.plot(rows["value"], rise, ".-", color=BLUE, linewidth=1, markersize=3)
+        panel.axvline(estimate.parameters[name], color="grey", linestyle="--", linewidth=0.8)
+        panel.set_ylabel("rise in nQ", fontsize=8)
+        _small(panel, name)
+    return axes
+
+
+def plot_search(estimate: Estimate, *, ax: Axes | None = None) -> Axes:
+    """Each start's best criterion so far. The weights and draws change from step to step."""
+    ax, offset = one_axes(ax, (8, 4.2)), 0
+    for number, (step, rows) in enumerate(estimate.history.groupby("step", sort=False)):
+        for k, (start, each) in enumerate(rows.groupby("start")):
+            best = np.maximum(each["criterion"].cummin(), 1e-2)
+            label = None if number else f"start {start}"
+            ax.plot(offset + np.arange(len(best)), best, color=f"C{k % 10}", label=label)
+        ax.axvline(offset, color="grey", linewidth=0.6)
+        place: Any = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
+        ax.annotate(str(step), (offset, 1), (3, -4), rotation=90, va="top", fontsize=8, **place)
+        offset += int(rows["start"].value_counts().max())
+    ax.set(xlabel="evaluations by each start", ylabel="least nQ in this step", yscale="log")
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return ax
+
+
+def _chosen(
+    wanted: str | Iterable[str] | None, valid: Iterable[str], default: Iterable[str]
+) -> list[str]:
+    names = [wanted] if isinstance(wanted, str) else list(default if wanted is None else wanted)
+    for name in names:
+        require_choice("parameter", name, valid)
+    return names
+
+
+def _small(panel: Axes, title: str) -> None:
+    panel.set_title(plain(title), fontsize=9, loc="left")
+    panel.xaxis.set_major_locator(MaxNLocator(4))
+    panel.ticklabel_format(axis="x", useOffset=False)
+    panel.tick_params(labelsize=8)
+    panel.spines[["top", "right"]].set_visible(False)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 __version__ = "0.1.0"
 
 __all__ = [
+    "AirlinePanel",
     "ConfidenceSet",
     "DemandEstimate",
     "EntrygameError",
@@ -24,9 +25,12 @@ __all__ = [
     "Remedy",
     "Run",
     "SolvedMarket",
+    "build_airlines",
+    "complete_panel",
     "estimate_demand",
     "export",
     "find_equilibria",
+    "from_wide",
     "load",
     "plot_fit",
     "plot_intervals",
@@ -42,6 +46,7 @@ __all__ = [
 
 # Imported on first use, so that `import entrygame` and `--help` do not wait for Numba.
 _HOMES = {
+    "AirlinePanel": "_airlines.build",
     "ConfidenceSet": "_problem.confidence_set",
     "DemandEstimate": "_exogenous.demand",
     "EntrygameError": "_errors",
@@ -57,9 +62,12 @@ _HOMES = {
     "Remedy": "_counterfactual.merger",
     "Run": "_study.results",
     "SolvedMarket": "_game.single",
+    "build_airlines": "_airlines.build",
+    "complete_panel": "_data.completion",
     "estimate_demand": "_exogenous.demand",
     "export": "_report.export",
     "find_equilibria": "_game.single",
+    "from_wide": "_data.wide",
     "load": "_study.results",
     "plot_fit": "_report.market_plots",
     "plot_intervals": "_report.set_plots",
@@ -74,9 +82,12 @@ _HOMES = {
 }
 
 if _TYPE_CHECKING:
+    from entrygame._airlines.build import AirlinePanel, build_airlines
     from entrygame._counterfactual.merger import Merger, Remedy
+    from entrygame._data.completion import complete_panel
     from entrygame._data.markets import Markets
     from entrygame._data.reader import read_markets
+    from entrygame._data.wide import from_wide
     from entrygame._errors import EntrygameError, EntrygameWarning
     from entrygame._exogenous.demand import DemandEstimate, estimate_demand
     from entrygame._exogenous.result import PointEstimate

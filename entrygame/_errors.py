@@ -1,6 +1,7 @@
 """The package's exception and warning, and the wording that messages share."""
 
 import difflib
+import math
 import numbers
 import warnings
 from collections.abc import Iterable
@@ -37,9 +38,11 @@ def require_choice(what: str, value: object, valid: Iterable[str]) -> None:
         raise EntrygameError(f"Unknown {what} {value!r}. {suggest(value, choices)}")
 
 
-def require_integer(what: str, value: object, minimum: int) -> int:
+def require_integer(what: str, value: object, minimum: int, maximum: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
         raise EntrygameError(f"{what} must be a whole number of {minimum} or more, not {value!r}.")
+    if int(value) > maximum:
+        raise EntrygameError(f"{what} is limited to {maximum:,}, and cannot be {value:,}.")
     return int(value)
 
 

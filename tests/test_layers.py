@@ -5,9 +5,8 @@ from pathlib import Path
 
 import entrygame
 
-LAYERS = (
-    "game data model moments inference exogenous counterfactual problem report study cluster cli"
-)
+LAYERS = """parallel game data airlines model moments inference exogenous counterfactual problem
+    report study cluster cli"""
 
 
 def imported_layers(layer):
@@ -23,5 +22,5 @@ def test_no_layer_imports_one_above_it():
 
 
 def test_inference_and_the_game_stand_alone():
-    assert imported_layers("inference") == {"inference"}
+    assert imported_layers("inference") == {"inference", "parallel"}
     assert imported_layers("game") == {"game"}

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from entrygame import __version__
+from entrygame._cli.airlines import airlines
 from entrygame._cli.session import session
 
 _DEMO_DESIGN = "monte_carlo"
@@ -231,6 +232,9 @@ def montecarlo(
         if part is None:
             plain_console().print(coverage_report(*collect(experiment, out, replications)))
         print(f"\nThe results are in {out}.")
+
+
+app.command()(airlines)
 
 
 def _run(

@@ -2,8 +2,10 @@
 
 import io
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
+from functools import partial
 
 import typer
 
@@ -24,6 +26,8 @@ def session(resumable: bool = False) -> Iterator[Team]:
             if resumable:
                 stack.enter_context(stopping_on_signals())
             team = current_team()
+            stack.enter_context(warnings.catch_warnings())
+            warnings.showwarning = partial(_show_warning, team.rank)
             if team.rank:
                 stack.enter_context(redirect_stdout(io.StringIO()))
             yield team
@@ -37,3 +41,8 @@ def session(resumable: bool = False) -> Iterator[Team]:
             if team.rank == 0:
                 print("Stopped, with the work saved. The same command resumes.", file=sys.stderr)
             raise typer.Exit(STOPPED) from None
+
+
+def _show_warning(rank: int, message: object, *where: object, **more: object) -> None:
+    if rank == 0:
+        print(f"warning: {message}", file=sys.stderr)

@@ -29,6 +29,7 @@ MARKET_OUTCOMES = (
 FIRM_OUTCOMES = ("entry", "profit")
 WHEN = ("before", "after", "change", "percent_change")
 _SURPLUS, _IF_SERVED, _BY_FIRM = MARKET_OUTCOMES.index("consumer_surplus"), 3, len(MARKET_OUTCOMES)
+_MONEY = ("consumer_surplus", "total_profit", "merging_profit", "profit")
 _NO_PERCENT = ("served", "hhi", "entrants", "entry")
 
 
@@ -39,9 +40,17 @@ class Levels:
         self._firm, self._heir = (
             firms.get_indexer(pd.Index(names)) for names in (panel.firm_labels, after.firm_labels)
         )
-        self._dearest = np.nanmax(panel.price, initial=0.0)
         self._lines = [(name, ALL_FIRMS) for name in MARKET_OUTCOMES]
         self._lines += [(name, firm) for firm in panel.firms for name in FIRM_OUTCOMES]
+        # The rough size of each line's total: a constant, and a multiple of 1/a.
+        count, consumers = panel.markets, panel.market_size[panel.starts[:-1]].sum()
+        sizes: dict[str, tuple[float, float]] = {
+            "hhi": (1e4 * count, 0),
+            "quantity": (consumers, 0),
+        }
+        sizes["fare"] = (count * np.nanmax(panel.price, initial=0.0), count)
+        sizes |= dict.fromkeys(_MONEY, (0, consumers))
+        self._sizes = np.array([sizes.get(name, (count, 0)) for name, _ in self._lines])
 
     def outcomes(self, parameters: Parameters, block: range, games: Solved) -> Floats:
         """A row per equilibrium: MARKET_OUTCOMES, then FIRM_OUTCOMES for each slot."""
@@ -58,25 +67,9 @@ class Levels:
         touched = self._after.touched[block.start : block.stop]
         offsets, values = zip(*((s.equilibria.offsets, v) for s, v in sides), strict=True)
         sums = _bounds(offsets, values, touched)  # (markets, column, when, side)
-        market, slot = panel.market[rows] - block.start, panel.slot[rows]
-        pieces = [(np.arange(len(block))[:, None], np.arange(_BY_FIRM), sums[:, :_BY_FIRM])]
-        for k in range(len(FIRM_OUTCOMES)):
-            own = sums[market, _BY_FIRM + len(FIRM_OUTCOMES) * slot + k]
-            # A target that was alone hands all it had to the survivor.
-            moves = np.flatnonzero(self._after.renamed[rows])
-            heirs = own[moves][:, [1, 1, 1]] * np.array([0, 1, 1])[:, None]
-            own[moves, 1], own[moves, 2] = 0.0, -own[moves, 0, ::-1]
-            line = (
-                _BY_FIRM + len(FIRM_OUTCOMES) * np.array([self._firm[rows], self._heir[rows]]) + k
-            )
-            pieces += [(market, line[0], own), (market[moves], line[1, moves], heirs)]
-        about = np.vstack(
-            [
-                np.stack(np.broadcast_arrays(m + block.start, n), -1).reshape(-1, 2)
-                for m, n, _ in pieces
-            ]
-        )
-        amounts = np.vstack([part.reshape(-1, 6) for _, _, part in pieces])
+        firms = panel.local_starts(block), self._firm[rows], self._heir[rows]
+        about, amounts = _by_line(sums, *firms)
+        about[:, 0] += block.start
         keys = self._subsets.group[about[:, 0]] * len(self._lines) + about[:, 1]
         tally = Tally.of(keys, about, amounts / self._units(parameters)[about[:, 1], None])
         return tally, sums[:, _SURPLUS, ::2].reshape(-1, 4) / self._draws
@@ -100,14 +93,7 @@ class Levels:
     def _units(self, parameters: Parameters) -> Floats:
         """Powers of two that bring each line's total to at most about 2^17, where sums are both
         exact and precise."""
-        panel = self._panel
-        consumers = panel.market_size[panel.starts[:-1]].sum()
-        money, fare = consumers / -parameters.price, self._dearest - 1 / parameters.price
-        sizes = {"fare": fare * panel.markets, "hhi": 1e4 * panel.markets, "quantity": consumers}
-        sizes |= dict.fromkeys(
-            ("consumer_surplus", "total_profit", "merging_profit", "profit"), money
-        )
-        totals = self._draws * np.array([sizes.get(name, panel.markets) for name, _ in self._lines])
+        totals = self._draws * (self._sizes[:, 0] - self._sizes[:, 1] / parameters.price)
         return np.asarray(2.0 ** (np.ceil(np.log2(totals)) - 17))
 
 
@@ -182,6 +168,31 @@ def _bounds(offsets: tuple[Ints, Ints], values: tuple[Floats, Floats], touched: 
         _add_market(offsets[0][m * draws :], later, values, draws, extremes, sums[m])
         done += touched[m]
     return sums.transpose(0, 3, 1, 2)
+
+
+@kernel
+def _by_line(sums: Floats, starts: Ints, firms: Ints, heirs: Ints) -> tuple[Ints, Floats]:
+    """Each market's sums under their (market, line). A target that was alone in its market hands
+    all it had to its heir, the survivor."""
+    room = sums.shape[0] * (sums.shape[1] + len(FIRM_OUTCOMES))
+    about, amounts, n = np.empty((room, 2), np.int64), np.zeros((room, 6)), 0
+    for m in range(len(sums)):
+        for column in range(_BY_FIRM + len(FIRM_OUTCOMES) * (starts[m + 1] - starts[m])):
+            about[n, 0], about[n, 1] = m, column
+            for k in range(6):
+                amounts[n, k] = sums[m, column, k // 2, k % 2]
+            if column >= _BY_FIRM:
+                slot, outcome = divmod(column - _BY_FIRM, len(FIRM_OUTCOMES))
+                firm, heir = firms[starts[m] + slot], heirs[starts[m] + slot]
+                about[n, 1] = _BY_FIRM + len(FIRM_OUTCOMES) * firm + outcome
+                if heir != firm:
+                    for side in range(2):
+                        amounts[n + 1, 2 + side] = amounts[n + 1, 4 + side] = amounts[n, 2 + side]
+                        amounts[n, 2 + side], amounts[n, 4 + side] = 0.0, -amounts[n, 1 - side]
+                    n += 1
+                    about[n, 0], about[n, 1] = m, _BY_FIRM + len(FIRM_OUTCOMES) * heir + outcome
+            n += 1
+    return about[:n], amounts[:n]
 
 
 @inlined

@@ -42,7 +42,6 @@ class MergedEconomy:
         )
         everywhere = bool(self._savings.any()) or self._scenario.shocks is None
         self.touched = panel.count(overlap | added | (self.parties & everywhere)) > 0
-        self.renamed = target & ~overlap
         self.firm_labels = [merger.survivor if f == merger.target else f for f in panel.firm_labels]
         self.successor = panel.slot.copy()  # the slot that serves a firm's customers afterwards
         self.successor[self._gone] = panel.slot[self._kept]
@@ -118,5 +117,5 @@ class MergedEconomy:
 
 
 def _within(indices: Ints, rows: slice) -> Ints:
-    first, stop = int(rows.start), int(rows.stop)
-    return indices[(indices >= first) & (indices < stop)] - first
+    first, stop = indices.searchsorted([rows.start, rows.stop])
+    return indices[first:stop] - int(rows.start)

@@ -1,6 +1,8 @@
 """The checked panel: rows sorted by market and firm, with each market's rows together."""
 
 import hashlib
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from entrygame._arrays import Bools, Floats, Ints
+from entrygame._data.names import spelled
 from entrygame._data.table import Table
 from entrygame._display import as_html
 from entrygame._errors import require_choice
@@ -34,6 +37,15 @@ class Panel:
         self._local_starts: dict[range, Ints] = {}
         self.most_firms = int(self.slot.max()) + 1
         self.market_size = self.column("market_size")
+
+    def answering_to(self, names: Iterable[str]) -> "Panel":
+        """With copies of the columns that these names spell in another style, such as x for X."""
+        covariates = [column for column in self.frame.columns if column not in OUTCOMES]
+        found = {name: spelled(name, covariates) for name in names if name not in self.frame}
+        copies = {name: self.frame[alike[0]] for name, alike in found.items() if len(alike) == 1}
+        if not copies:
+            return self
+        return Panel(replace(self.table, frame=self.frame.assign(**copies)), self.firms)
 
     def column(self, name: str) -> Floats:
         return self.frame[name].to_numpy(np.float64)

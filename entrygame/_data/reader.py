@@ -1,44 +1,90 @@
 """What the columns mean, and the checks that a panel must pass."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from entrygame._arrays import Floats
-from entrygame._data import cells, files
+from entrygame._data import cells
+from entrygame._data.columns import read_table, require_columns
+from entrygame._data.files import Options, Source
 from entrygame._data.markets import OUTCOMES, Markets, Panel
-from entrygame._data.table import Table
-from entrygame._errors import EntrygameError, require_choice, suggest
-
-Source = str | os.PathLike[str] | pd.DataFrame
+from entrygame._data.names import plain_name
+from entrygame._data.table import Table, all_problems
+from entrygame._errors import EntrygameError, announce
 
 _LEADING = ("market", "firm", "entered", "price", "quantity", "market_size")
-_STANDARD = (*_LEADING, "share", "potential")
 _PYBLP = {"market": "market_ids", "firm": "firm_ids", "price": "prices", "share": "shares"}
+_STANDARD = {
+    name: [_PYBLP[name]] if name in _PYBLP else [] for name in (*_LEADING, "share", "potential")
+}
+
+ONLY_ACTIVE = (
+    "every firm entered, so this looks like a table of active firms only. Estimating entry needs "
+    "a row for each potential entrant that stayed out, since those identify fixed costs. "
+    "entrygame.complete_panel adds them by a rule of your choice."
+)
 
 
-def read_markets(source: Source, columns: Mapping[str, str] | None = None) -> Markets:
+def read_markets(
+    source: Source,
+    columns: Mapping[str, str] | None = None,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Markets:
     """Read and check a table with one row per market and potential entrant.
 
-    ``source`` is a DataFrame or the path of a CSV, Parquet or Stata file. ``columns`` maps
-    standard names to yours, as in ``{"firm": "carrier"}``. docs/data.md lists the columns.
+    ``source`` is a DataFrame or the path of a text, Excel, Stata or Parquet file, which may be
+    compressed. ``columns`` maps standard names to yours, as in ``{"firm": "carrier"}``. The other
+    arguments are needed only if a message asks for them. docs/data.md lists the columns.
     """
-    table = _standardised(source, columns or {})
-    _require_columns(table, "price", "share" if "share" in table.frame else "quantity")
-    if "potential" in table.frame:
-        _refuse_active_outsiders(table)
-    return with_outcomes(_potential_entrants(table))
+    markets = checked_markets(source, columns, Options(encoding, decimal, sheet))
+    if markets._panel.entered.all():
+        announce([f"In {markets._panel.table.source} {ONLY_ACTIVE}"])
+    return markets
+
+
+def checked_markets(
+    source: Source, columns: Mapping[str, str] | None = None, options: Options | None = None
+) -> Markets:
+    table = read_table(source, _STANDARD, _LEADING[:2], columns or {}, options or Options())
+    by_firm = [c for c in table.frame.columns if plain_name(c).startswith(("price", "entered"))]
+    if "firm" not in table.frame and len(by_firm) > 1 and "price" not in table.frame:
+        raise EntrygameError(
+            f"{table.source} has no column 'firm', and columns such as {by_firm[0]!r}. If it has "
+            "a row per market and a column per firm, convert it with entrygame.from_wide."
+        )
+    sales = "share" if "share" in table.frame else "quantity"
+    require_columns(table, "market", "firm", "market_size", "price", sales)
+    with all_problems():
+        if "potential" in table.frame:
+            _refuse_active_outsiders(table)
+        return with_outcomes(_potential_entrants(table))
 
 
 def read_covariates(source: Source) -> Panel:
     """The potential entrants of a table, without any outcomes it may hold."""
-    table = _standardised(source, {})
+    table = read_table(source, _STANDARD, _LEADING[:2], {}, Options())
+    require_columns(table, "market", "firm", "market_size")
     frame = table.frame.drop(columns=list(OUTCOMES), errors="ignore")
-    return _potential_entrants(replace(table, frame=frame))
+    with all_problems():
+        return _potential_entrants(replace(table, frame=frame))
+
+
+def read_unserved(source: Source, served: pd.DataFrame, needed: list[str]) -> pd.DataFrame:
+    """Further markets, with those of the ``served`` ones' columns that the table has."""
+    table = read_table(source, {"market": [], "market_size": []}, ["market"], {}, Options())
+    require_columns(table, "market", "market_size", *needed)
+    names, size = cells.labels(table, "market"), cells.numeric(table, "market_size")
+    frame = table.frame.assign(market=names, market_size=size)
+    known = frame["market"].isin(served["market"]) | frame.duplicated("market")
+    table.refuse(known.to_numpy(), "market", "this market is listed already.")
+    return frame[[name for name in served.columns if name in frame]]
 
 
 def with_outcomes(panel: Panel) -> Markets:
@@ -46,10 +92,10 @@ def with_outcomes(panel: Panel) -> Markets:
     table = panel.table
     price = cells.numeric(table, "price")
     sales, quantity = _quantities(panel)
-    if "entered" in table.frame:
-        entered = cells.flags(table, "entered")
-    else:
-        entered = np.nan_to_num(quantity) != 0
+    entered = np.nan_to_num(quantity) != 0
+    if "entered" in table.frame:  # a faulty flag is reported, and must not fault the row's sales
+        unknown = np.isnan(cells.flag_values(table, "entered"))
+        entered = np.where(unknown, entered, cells.flags(table, "entered"))
     for column, values in ((sales, quantity), ("price", price)):
         table.refuse(
             entered & ~(np.isfinite(values) & (values > 0)),
@@ -61,7 +107,8 @@ def with_outcomes(panel: Panel) -> Markets:
             column,
             "the firm did not enter, so this must be empty or 0.",
         )
-    inside = panel.total(np.where(entered, quantity, 0.0))[panel.market] / panel.market_size
+    with np.errstate(all="ignore"):
+        inside = panel.total(np.where(entered, quantity, 0.0))[panel.market] / panel.market_size
     first_entrant = (
         entered & ~pd.Series(np.where(entered, panel.market, -1)).duplicated().to_numpy()
     )
@@ -78,75 +125,22 @@ def with_outcomes(panel: Panel) -> Markets:
         price=np.where(entered, price, np.nan),
         quantity=np.where(entered, quantity, np.nan),
     )
+    for name in frame.columns:  # Parquet cannot save a column that mixes numbers and text
+        column = frame[name]
+        if column.dtype.kind == "O" and infer_dtype(column.astype(object)).startswith("mixed"):
+            frame[name] = cells.covariate(table, name)
     frame = frame[[*_LEADING, *(name for name in frame.columns if name not in _LEADING)]]
     return Markets(Panel(replace(table, frame=frame), panel.firms))
 
 
-def _standardised(source: Source, columns: Mapping[str, str]) -> Table:
-    """The table with standard column names, and covariates of a text file typed."""
-    if isinstance(source, pd.DataFrame):
-        frame, origin, is_text = files.named_index(source).copy(), "The DataFrame", False
-    elif isinstance(source, str | os.PathLike):
-        path = Path(source).expanduser()
-        frame, origin = files.read_frame(path), str(path)
-        is_text = path.suffix.lower() in files.TEXT_SUFFIXES
-    else:
-        raise EntrygameError(f"Expected a path or a DataFrame, not {type(source).__name__}.")
-    frame = frame.rename(columns=str)
-    for name in frame.columns[frame.columns.duplicated()]:
-        raise EntrygameError(f"{origin} has more than one column named {name!r}.")
-
-    headers = {
-        standard: theirs
-        for standard, theirs in _PYBLP.items()
-        if theirs in frame and standard not in frame and theirs not in columns.values()
-    } | dict(columns)
-    for standard, theirs in headers.items():
-        require_choice("standard column", standard, _STANDARD)
-        if theirs not in frame:
-            raise EntrygameError(
-                f"{origin} has no column {theirs!r}. {suggest(theirs, frame.columns)}"
-            )
-        if list(headers.values()).count(theirs) > 1:
-            raise EntrygameError(f"{origin}: column {theirs!r} is mapped to two standard names.")
-        if standard in frame and standard not in headers.values():
-            raise EntrygameError(
-                f"{origin}: {theirs!r} is to serve as {standard!r}, but a column has that name "
-                "already. Rename or drop it."
-            )
-    frame = frame.rename(columns={theirs: standard for standard, theirs in headers.items()})
-    for name in frame.columns:
-        standard = name.strip().lower()
-        if standard in _STANDARD and standard not in frame:
-            # Left as a covariate, a column called "Potential" would be ignored unnoticed.
-            raise EntrygameError(
-                f"{origin}: column {name!r} looks like {standard!r}. Rename it, or map it with "
-                f"columns={{{standard!r}: {name!r}}} ([data.columns] in a study file)."
-            )
-        if is_text and name not in _STANDARD:
-            frame[name] = cells.covariate(frame[name])
-    table = Table(frame, origin, headers)
-    _require_columns(table, "market", "firm", "market_size")
-    return table
-
-
-def _require_columns(table: Table, *names: str) -> None:
-    for name in names:
-        if name not in table.frame:
-            raise EntrygameError(
-                f"{table.source} has no column {name!r}. Its columns are "
-                f"{', '.join(map(repr, table.frame.columns))}. Map another name with "
-                f"columns={{{name!r}: ...}} ([data.columns] in a study file)."
-            )
-
-
 def _refuse_active_outsiders(table: Table) -> None:
     """A row that `potential` drops must not take sales with it."""
-    outsiders = table.take(~cells.flags(table, "potential"))
+    outsiders = table.take(cells.flag_values(table, "potential") == 0)
     for column in OUTCOMES:
         if column in table.frame:
+            read = cells.flag_values if column == "entered" else cells.numeric
             outsiders.refuse(
-                np.nan_to_num(cells.numeric(outsiders, column)) != 0,
+                np.nan_to_num(read(outsiders, column)) != 0,
                 column,
                 "the firm is marked as not a potential entrant, so this must be empty or 0.",
             )
@@ -158,7 +152,7 @@ def _potential_entrants(table: Table) -> Panel:
     table = replace(table, frame=frame)
     keys = list(zip(frame["market"], frame["firm"], strict=True))
     table.refuse(
-        frame.duplicated(["market", "firm"]).to_numpy(),
+        (frame.duplicated(["market", "firm"]) & (frame["market"] != "")).to_numpy(),
         "firm",
         lambda row: f"duplicate of row {frame.index[keys.index(keys[row])]}.",
     )
@@ -172,11 +166,12 @@ def _potential_entrants(table: Table) -> Panel:
 
     size = cells.numeric(table, "market_size")
     table.refuse(~(np.isfinite(size) & (size > 0)), "market_size", "must be a positive number.")
+    size = np.where(np.isfinite(size) & (size > 0), size, np.nan)
     frame = table.frame.drop(columns="potential", errors="ignore").assign(market_size=size)
     panel = Panel(replace(table, frame=frame), firms)
     first = panel.starts[panel.market]
     table.refuse(
-        size != size[first],
+        (np.abs(size - size[first]) > 0) & (frame["market"] != "").to_numpy(),
         "market_size",
         lambda row: (
             f"{size[row]} differs from {size[first[row]]} in row {frame.index[first[row]]}. "
@@ -191,12 +186,14 @@ def _quantities(panel: Panel) -> tuple[str, Floats]:
     table = panel.table
     if "share" not in table.frame:
         return "quantity", cells.numeric(table, "quantity")
-    implied = cells.numeric(table, "share") * panel.market_size
+    # A faulty size is reported already, and must not fault the shares as well.
+    implied = cells.numeric(table, "share") * np.nan_to_num(panel.market_size, nan=1.0)
     if "quantity" not in table.frame:
         return "share", implied
     quantity = cells.numeric(table, "quantity")
     table.refuse(
-        ~np.isclose(np.nan_to_num(implied), np.nan_to_num(quantity), rtol=1e-3),
+        ~np.isclose(np.nan_to_num(implied), np.nan_to_num(quantity), rtol=1e-3)
+        & (panel.market_size > 0),
         "share",
         "this is not quantity / market_size. Keep one of the two columns.",
     )

@@ -1,7 +1,9 @@
 """A user's table that remembers where each row came from, so that errors can point at it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,41 @@ import pandas as pd
 from entrygame._arrays import Bools, Ints
 from entrygame._errors import EntrygameError
 
-_ROWS_SHOWN = 5
+_ROWS_SHOWN, _ROWS_NAMED = 5, 20
+
+
+@dataclass(frozen=True)
+class Style:
+    """How a file writes numbers: the ``decimal`` mark that the user named, the ``marks`` that its
+    cells prove, and whether it has ``semicolons`` between columns."""
+
+    decimal: str | None = None
+    marks: set[str] = field(default_factory=set)
+    semicolons: bool = False
+
+
+@dataclass
+class _Problems:
+    lines: list[str] = field(default_factory=list)
+    cells: set[tuple[object, str]] = field(default_factory=set)
+
+
+_collected: ContextVar[_Problems | None] = ContextVar("problems", default=None)
+
+
+@contextmanager
+def all_problems() -> Iterator[None]:
+    """Inside the block `Table.refuse` only takes note, and one error at the end lists it all."""
+    problems = _Problems()
+    token = _collected.set(problems)
+    try:
+        yield
+    except EntrygameError as error:
+        problems.lines.append(str(error))
+    finally:
+        _collected.reset(token)
+    if problems.lines:
+        raise EntrygameError("\n".join(problems.lines))
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +55,7 @@ class Table:
     frame: pd.DataFrame
     source: str
     headers: dict[str, str]
+    style: Style = field(default_factory=Style)
 
     def take(self, rows: Ints | Bools) -> "Table":
         return replace(self, frame=self.frame.iloc[rows])
@@ -35,6 +72,9 @@ class Table:
     def refuse(self, bad: Bools, column: str, cause: str | Callable[[int], str]) -> None:
         """Raise if any row is marked, naming the first few."""
         rows = np.flatnonzero(bad).tolist()
+        if problems := _collected.get():  # one fault in a cell is enough
+            rows = [row for row in rows if (self.frame.index[row], column) not in problems.cells]
+            problems.cells.update((name, column) for name in self.frame.index[rows])
         if not rows:
             return
         lines = [
@@ -43,5 +83,10 @@ class Table:
             for row in rows[:_ROWS_SHOWN]
         ]
         if len(rows) > _ROWS_SHOWN:
-            lines.append(f"... and {len(rows) - _ROWS_SHOWN:,} more rows like these.")
-        raise EntrygameError("\n".join(lines))
+            rest = rows[_ROWS_SHOWN:]
+            named = ", ".join(map(str, self.frame.index[rest[:_ROWS_NAMED]]))
+            more = ", ..." if len(rest) > _ROWS_NAMED else ""
+            lines.append(f"... and {len(rest):,} more rows like these: {named}{more}.")
+        if problems is None:
+            raise EntrygameError("\n".join(lines))
+        problems.lines += lines

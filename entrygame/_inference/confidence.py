@@ -75,23 +75,29 @@ def _centre_holds(survey: Survey, cutoff: float) -> bool:
 def _project(
     survey: Survey, quantities: Sequence[Quantity], cutoff: float, level: float
 ) -> Inference:
-    centre, axes = survey.centre, survey.surface.axes
-    directions = [axes.T @ quantity.greatest.slope(centre.point) for quantity in quantities]
+    axes, point = survey.surface.axes, survey.centre.point
 
-    def profile_cutoff(direction: Floats) -> Search[Floats]:
+    def profile_cutoff(quantity: Quantity) -> Search[Floats]:
+        direction = axes.T @ quantity.greatest.slope(point)
         job = partial(survey.subsamples.profile_cutoff, direction, survey.minimiser, level)
         return delegate(lambda: np.array(job()))
 
-    searches = [profile_cutoff(direction) for direction in directions]
+    searches = [profile_cutoff(quantity) for quantity in quantities]
     smooth = [float(each) for each in together(survey.criterion, searches, "Profile cutoffs")]
-    # These cutoffs are small enough for the depth of the minimum's dip to matter.
     typical = float(np.median(smooth))
-    dip = survey.dip(typical / 2)
-    narrower = [min(each + dip, cutoff) for each in smooth]
-    profiles = _ends(survey, "Profile intervals", quantities, narrower, None)
+    for remaining in reversed(range(_RESTARTS)):
+        # These cutoffs are small enough for the depth of the minimum's dip to matter.
+        dip = survey.dip(typical / 2)
+        narrower = [min(each + dip, cutoff) for each in smooth]
+        profiles = _ends(survey, "Profile intervals", quantities, narrower, None)
+        # A somewhat lower point moves the set's level, but the surfaces and cutoffs still hold.
+        gain = survey.centre.value - survey.criterion.lowest.value
+        if _centre_holds(survey, cutoff) or gain > 0.25 * cutoff or not remaining:
+            break
+        survey.centre = survey.criterion.lowest
     projections = _ends(survey, "Projections", quantities, [cutoff] * len(quantities), profiles)
     extremes = np.array([end.evaluation.point for pair in projections for end in pair])
-    region = Region(centre.value, cutoff, centre.point, extremes, survey.surface)
+    region = Region(survey.centre.value, cutoff, survey.centre.point, extremes, survey.surface)
     intervals = [Intervals(*each) for each in zip(projections, profiles, narrower, strict=True)]
     return Inference(region, intervals, dip / typical, _centre_holds(survey, cutoff))
 

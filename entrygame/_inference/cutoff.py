@@ -25,7 +25,9 @@ class Settings:
     def checked(cls, level: float, subsamples: int, covers: str) -> "Settings":
         if not 0.5 <= require_number("level", level) < 1:
             raise EntrygameError(f"level must be in [0.5, 1), such as 0.95, not {level}.")
-        require_integer(f"At level {level}, subsamples", subsamples, round(1 / (1 - level)))
+        require_integer(
+            f"At level {level}, subsamples", subsamples, round(1 / (1 - level)), 100_000
+        )
         require_choice("value of covers,", covers, ("point", "identified_set"))
         return cls(float(level), int(subsamples), covers)
 

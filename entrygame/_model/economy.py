@@ -20,7 +20,7 @@ from entrygame._kernel import inlined, kernel
 from entrygame._model.collinearity import refuse_collinear
 from entrygame._model.draws import Stream
 from entrygame._model.parameters import Layout, Parameters
-from entrygame._model.regressors import EQUATIONS, build_regressors
+from entrygame._model.regressors import EQUATIONS, build_regressors, words_of
 from entrygame._model.specification import Model
 
 
@@ -94,8 +94,13 @@ class Draws:
 class Economy:
     def __init__(self, model: Model, panel: Panel) -> None:
         _refuse_crowds(panel)
+        formulas = " ".join(
+            [*(getattr(model, name) for name in EQUATIONS), model.instruments or ""]
+        )
         self.model = model
-        self.panel = panel
+        self.panel = panel = panel.answering_to(
+            [*words_of(formulas), model.group_shock or "market"]
+        )
         self.competition = competition_named(model.competition)
         self.regressors = [
             build_regressors(name, getattr(model, name), panel) for name in EQUATIONS

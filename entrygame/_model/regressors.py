@@ -1,5 +1,7 @@
 """Formulas to checked matrices of regressors."""
 
+import math
+import re
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,9 +13,12 @@ from formulaic.errors import DataMismatchWarning, FactorEvaluationError
 
 from entrygame._arrays import Floats
 from entrygame._data.markets import OUTCOMES, Panel
+from entrygame._data.numerals import read_number
+from entrygame._data.table import all_problems
 from entrygame._errors import EntrygameError, suggest
 
 EQUATIONS = ("demand", "marginal_cost", "fixed_cost")
+_MOST_DUMMIES = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +81,10 @@ def build_regressors(equation: str, text: str, panel: Panel) -> Regressors:
     where = f"The {equation} formula {text!r}"
     frame = panel.frame.reset_index(drop=True)
     bare = {factor.expr for term in formula for factor in term.factors}
-    for column in sorted(_columns(formula.required_variables | bare, frame)):
-        _check_covariate(panel, column, where, column in bare)
+    with all_problems():
+        for column in sorted(_columns(formula.required_variables | bare, frame)):
+            _check_covariate(panel, column, where, column in bare)
+    _refuse_too_many_dummies(formula, frame, where)
     try:
         with np.errstate(all="ignore"):
             matrix: Any = formula.get_model_matrix(frame, context={}, na_action="ignore")
@@ -115,6 +122,27 @@ def build_regressors(equation: str, text: str, panel: Panel) -> Regressors:
     return Regressors(equation, terms, values, columns, categories, spec)
 
 
+def words_of(formula: str) -> list[str]:
+    """The names in a formula that could be columns: not functions, modules or quoted text."""
+    bare = re.sub(r"'[^']*'|\"[^\"]*\"|`[^`]*`", " ", formula)
+    return sorted(set(re.findall(r"(?<![\w.])[^\W\d]\w*\b(?!\s*[(.=])", bare)))
+
+
+def _refuse_too_many_dummies(formula: SimpleFormula, frame: pd.DataFrame, where: str) -> None:
+    """Before the matrix is built, which could take all the memory there is."""
+
+    def levels(factor: str) -> int:
+        name = found[1] if (found := re.match(r"C\(\s*`?([^`,)]+)", factor)) else factor
+        is_category = name in frame and (bool(found) or frame[name].dtype.kind not in "biuf")
+        return frame[name].nunique() if is_category else 1
+
+    for term in formula:
+        if (count := math.prod(levels(factor.expr) for factor in term.factors)) > _MOST_DUMMIES:
+            raise EntrygameError(
+                f"{where} makes {count:,} dummies of {term}. The limit is {_MOST_DUMMIES:,}."
+            )
+
+
 def _columns(variables: Any, frame: pd.DataFrame) -> set[str]:
     """The data columns among a formula's variables, which include functions such as np.log."""
     names = {str(name) if name in frame else str(name).partition(".")[0] for name in variables}
@@ -139,13 +167,16 @@ def _check_covariate(panel: Panel, column: str, where: str, bare: bool) -> None:
         # One typo would otherwise turn a numeric column into thousands of dummies.
         text = cells.astype(str)
         if text.str.fullmatch(r"[\W_]*\d.*").mean() > 0.5:
-            unreadable = pd.to_numeric(text, errors="coerce").isna().to_numpy()
+            readings = [read_number(cell) for cell in text]
+            unreadable = np.array([not reading.is_number for reading in readings])
+            if not unreadable.any():
+                unreadable = pd.to_numeric(text, errors="coerce").isna().to_numpy()
             panel.table.refuse(
                 unreadable if unreadable.any() else np.arange(len(text)) == 0,
                 column,
                 lambda row: (
-                    f"{text.iloc[row]!r} is text, in a column that looks numeric. Use plain "
-                    f"numbers such as 1234.5, or write C({column}) if these are categories."
+                    f"{text.iloc[row]!r} is text, in a column that looks numeric. Correct "
+                    f"it, name the decimal mark (decimal='.'), or write C({column}) for categories."
                 ),
             )
 

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.stats import chi2
 
 from entrygame._arrays import Floats
+from entrygame._data.reader import ONLY_ACTIVE
 from entrygame._display import as_html
 from entrygame._errors import EntrygameError, announce, require_integer
 from entrygame._exogenous.linear import Linear
@@ -142,10 +143,7 @@ def require_estimable(engine: Engine) -> None:
     if not engine.layout.free:
         raise EntrygameError("Every parameter is fixed, so there is nothing to estimate.")
     if panel.entered.all() and not engine.economy.model.exogenous_entry:
-        raise EntrygameError(
-            f"In {panel.table.source} every firm entered, so entry cannot be estimated. "
-            "Add a row for each potential entrant that stayed out."
-        )
+        raise EntrygameError(f"In {panel.table.source} {ONLY_ACTIVE}")
     engine.start(0)
     for equation in range(2):
         linear = Linear.holding(engine.economy, equation, engine.layout.fixed)

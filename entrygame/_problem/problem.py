@@ -46,7 +46,7 @@ class Problem:
                 f"It got {type(model).__name__} and {type(markets).__name__}."
             )
         require_choice("moments", moments, FAMILIES)
-        draws, seed = require_integer("draws", draws, 1), require_integer("seed", seed, 0)
+        draws, seed = require_integer("draws", draws, 1, 100_000), require_integer("seed", seed, 0)
         if threads is not None:
             require_integer("threads", threads, 1)
         self._markets = markets

@@ -8,7 +8,7 @@ import pandas as pd
 
 from entrygame._counterfactual.members import PERCENTILES
 from entrygame._data.markets import Markets, Panel
-from entrygame._data.reader import read_markets
+from entrygame._data.reader import checked_markets
 from entrygame._errors import EntrygameError
 from entrygame._exogenous.result import PointEstimate
 from entrygame._inference.region import Region
@@ -38,7 +38,7 @@ FILES = {
     "estimate": ["estimate.json", "weights.npz"]
     + [f"{name}.parquet" for name in ("starts", "history", "moments")],
     "confidence_set": ["region.npz", "visited.parquet", *_both("intervals", "statistics")],
-    "merger": _both(*_BY_SCENARIO, *_FOR_ALL_SCENARIOS),
+    "merger": ["members.parquet", *_both(*_BY_SCENARIO, *_FOR_ALL_SCENARIOS)],
     "report": ["report.html", "slices.parquet", *_both(*(f"fit_{name}" for name in _FIT))],
 }
 
@@ -54,7 +54,7 @@ def write_markets(folder: Folder, markets: Markets) -> None:
 
 
 def read_saved_markets(folder: Folder, firms: list[str]) -> Markets:
-    table = read_markets(folder.read_table("markets.parquet"))._panel.table
+    table = checked_markets(folder.read_table("markets.parquet"))._panel.table
     return Markets(Panel(replace(table, source=str(folder.path / "markets.parquet")), tuple(firms)))
 
 
@@ -193,6 +193,17 @@ def read_counterfactuals(folder: Folder, plan: Plan, version: int) -> dict[str, 
         scenario: MergerEffects(merger, _tables=tables(scenario), _firms=firms)
         for scenario, merger in plan.mergers.items()
     }
+
+
+def write_members(folder: Folder, region: ConfidenceSet, count: int) -> None:
+    """The parameter vectors that the merger's bounds are taken over."""
+    names = region._engine.layout.names
+    folder.write_table("members.parquet", pd.DataFrame(region._spread(count), columns=names))
+
+
+def read_members(folder: Folder, region: ConfidenceSet) -> None:
+    vectors = np.ascontiguousarray(folder.read_table("members.parquet"), np.float64)
+    region._spreads[len(vectors)] = vectors
 
 
 def write_diagnostics(folder: Folder, slices: pd.DataFrame, fit: Fit | None) -> None:

@@ -6,8 +6,10 @@ import numpy as np
 
 from entrygame._counterfactual.merger import Merger, Remedy
 from entrygame._data.cells import label
+from entrygame._data.files import Options
 from entrygame._data.markets import Markets
-from entrygame._data.reader import read_markets
+from entrygame._data.names import spelled
+from entrygame._data.reader import checked_markets
 from entrygame._errors import EntrygameError, require_choice
 from entrygame._inference.cutoff import Settings
 from entrygame._model.specification import Model
@@ -56,7 +58,10 @@ def make_plan(study: Study, markets: Markets, threads: int | None = None) -> Pla
 
 def checked_plan(study: Study, source: str, threads: int | None = None) -> Plan:
     """Read the data, and refuse now what a later stage would refuse after an hour."""
-    markets = read_markets(study.data.path, study.data.columns)
+    data = study.data
+    markets = checked_markets(
+        data.path, data.columns, Options(data.encoding, data.decimal, data.sheet)
+    )
     try:
         plan = make_plan(study, markets, threads)
         Settings.checked(**study.inference.model_dump())
@@ -73,9 +78,10 @@ def checked_plan(study: Study, source: str, threads: int | None = None) -> Plan:
 
 def _members(markets: Markets, name: str, rule: SubsetSection) -> list[str]:
     frame = markets._panel.frame
-    for column in rule.any_of:
+    columns = [(spelled(name, frame.columns) or [name])[0] for name in rule.any_of]
+    for column in columns:
         require_choice(f"column in merger.subsets.{name},", column, frame.columns)
-    matches = np.any([frame[c].map(label) == label(rule.equals) for c in rule.any_of], axis=0)
+    matches = np.any([frame[c].map(label) == label(rule.equals) for c in columns], axis=0)
     if not matches.any():
         raise EntrygameError(
             f"merger.subsets.{name}: no market has {rule.equals!r} in {' or '.join(rule.any_of)}."

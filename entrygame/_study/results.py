@@ -65,5 +65,7 @@ def read_run(folder: Folder, manifest: Manifest, plan: Plan) -> Run:
             fit = codec.read_diagnostics(folder, plan, estimate)
     if "merger" in notes:
         effects = codec.read_counterfactuals(folder, plan, versions["merger"])
+        if region and effects and versions["merger"] > 1:
+            codec.read_members(folder, region)
     warnings = tuple(text for stage in notes.values() for text in stage)
     return Run(plan.problem, gmm, estimate, region, effects, warnings, fit)

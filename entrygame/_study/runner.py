@@ -109,6 +109,7 @@ def _merger(folder: Folder, plan: Plan, run: Run) -> codec.Notes:
         with serial_algebra():
             vectors = run.confidence_set._spread(plan.parameter_draws)
             codec.write_counterfactuals(folder, plan.checked_mergers().effects(vectors))
+            codec.write_members(folder, run.confidence_set, plan.parameter_draws)
     return ()
 
 

@@ -1,16 +1,20 @@
 """The study file: its keys, and reading it with overrides."""
 
+import json
+import os
+import re
 import tomllib
 from collections.abc import Sequence
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from entrygame._data.files import read_text
+from entrygame._data.content import read_text
 from entrygame._errors import EntrygameError, suggest
 
 STAGES = ("gmm", "estimate", "confidence_set", "merger", "report")
+_PATH = re.compile(r'''(\bpath\s*=\s*)"([^"\n]*)"''')
 
 
 def _dotted(table: Any) -> Any:
@@ -46,6 +50,9 @@ class Section(BaseModel):
 class DataSection(Section):
     path: str
     columns: dict[str, str] = {}
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet: Label | None = None
 
 
 class ModelSection(Section):
@@ -114,15 +121,36 @@ def read_study(path: Path, overrides: Sequence[str] = (), data: Path | None = No
     """The study with KEY=VALUE overrides applied, and the data's path made usable from here."""
     study = parse_study(read_text(path), str(path), overrides, data)
     if data is None:
-        data = path.parent / Path(study.data.path).expanduser()
+        data = _data_path(study.data.path, path)
     return study.model_copy(update={"data": study.data.model_copy(update={"path": str(data)})})
+
+
+def _data_path(text: str, study: Path) -> Path:
+    """A relative path with backslashes works on any system."""
+    path = study.parent / Path(text).expanduser()
+    if os.name != "nt" and not os.path.lexists(path):
+        if PureWindowsPath(text).drive:
+            raise EntrygameError(
+                f"{study}: data.path {text} is on a Windows drive, which this machine lacks. "
+                "Give a path relative to the study file, or use --data."
+            )
+        return study.parent / Path(text.replace("\\", "/")).expanduser()
+    return path
+
+
+def _literal_path(line: re.Match[str]) -> str:
+    """In "data\\new.csv" TOML would see a line break. A lone backslash is meant as it stands."""
+    is_escaped = "\\" not in line[2].replace("\\\\", "") or re.search(r"\\u[0-9a-fA-F]{4}", line[2])
+    return line[0] if is_escaped else line[1] + json.dumps(line[2], ensure_ascii=False)
 
 
 def parse_study(text: str, path: str, overrides: Sequence[str], data: Path | None = None) -> Study:
     try:
-        raw = tomllib.loads(text)
+        raw = tomllib.loads(_PATH.sub(_literal_path, re.sub(r"\r\n?", "\n", text)))
     except tomllib.TOMLDecodeError as error:
-        raise EntrygameError(f"{path} is not valid TOML: {error}.") from None
+        curly = re.search("[\u201c\u201d\u2018\u2019\xa0]", text)
+        hint = f" Replace {curly[0]!r} by a plain quotation mark or space." if curly else ""
+        raise EntrygameError(f"{path} is not valid TOML: {error}.{hint}") from None
     for override in overrides:
         _override(raw, override)
     if data is not None and isinstance(raw.setdefault("data", {}), dict):

@@ -15,7 +15,7 @@ _STUDY = """\
 seed = 0  # for the simulation draws, the starts and the subsamples
 
 [data]
-path = "markets.csv"  # CSV, Parquet or Stata; relative to this file
+path = "markets.csv"  # CSV, Excel, Stata or Parquet; relative to this file
 # columns = {{ firm = "carrier" }}  # if your columns have other names
 
 [model]

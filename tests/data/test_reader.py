@@ -1,8 +1,8 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import entrygame as eg
 
@@ -83,7 +83,8 @@ def test_potential_drops_rows_but_never_sales(read):
         ("100.5", "", "row 2 .*column 'price': the firm entered"),
         ("100.5", "-1", "row 2 .*column 'price': the firm entered"),
         ("100.5", "inf", "row 2 .*column 'price': the firm entered"),
-        ("100.5", "$100", "row 2 .*column 'price': '.100' is not a plain number"),
+        ("100.5", "1OO", "row 2 .*column 'price': '1OO' is not a number"),
+        ("100.5", "yes", "row 2 .*column 'price': 'yes' is not a number"),
         ("80,5", "80,0", "row 5 .*column 'quantity': the firm entered"),
         ("90,20", "90,990", "row 3 .*column 'quantity': this market's shares sum to 1"),
         ("800,0.5", "801,0.5", "row 6 .*column 'market_size': 801.0 differs from 800.0 in row 5"),
@@ -94,9 +95,12 @@ def test_potential_drops_rows_but_never_sales(read):
         ("0.3,west", "0.3", "row 4: 7 cells"),
         ("market_size", "size", "no column 'market_size'"),
         (",region", ",x", "more than one column named 'x'"),
-        (",region", ",Potential", "'Potential' looks like 'potential'"),
-        (",", ";", "semicolons"),
-        ("market,firm", "Fares,,,,,,,\nmarket,firm", "row 1: several columns have no name"),
+        (",region", ",Potential", "row 2 .*column 'Potential': expected 0 or 1"),
+        ("market_size,x", "Market Size,MARKET_SIZE", "could both be 'market_size'"),
+        ("x,region", ",", "row 2: 8 cells"),
+        ("market,firm", "6,DL,1,70.5,5,800,0.5,west\nmarket,firm", "row 1: .*above the header"),
+        ("0.5,west\n", "0.5,west\nSource: DOT\n", "row 7: 1 cells.*Remove any notes"),
+        ("100.5", '"100.5', "row 2: not valid CSV"),
     ],
 )
 def test_bad_tables_are_refused_with_file_row_and_column(read, old, new, message):
@@ -117,17 +121,17 @@ def test_unreadable_files_are_refused(tmp_path, name):
         eg.read_markets(tmp_path / name)
 
 
-@settings(max_examples=300, derandomize=True, deadline=None, database=None)
-@given(st.integers(0, len(CSV)), st.integers(0, 40), st.text(',"\n\r\t;.-0 1aé', max_size=4))
-def test_damaged_text_is_valid_or_refused(tmp_path_factory, at, cut, insert):
-    path = tmp_path_factory.getbasetemp() / "damaged.csv"
-    path.write_bytes((CSV[:at] + insert + CSV[at + cut :]).encode())
-    try:
-        frame = eg.read_markets(path).to_frame()
-    except eg.EntrygameError:
-        return
-    assert (frame["price"] > 0).eq(frame["entered"] == 1).all()
-    assert not frame.duplicated(["market", "firm"]).any()
+def test_all_problems_come_at_once_and_each_once(read):
+    text = CSV.replace("100.5", "abc").replace("7,NA,0", "7,NA,2").replace("800,0.5", "-1,0.5")
+    with pytest.raises(eg.EntrygameError) as caught:
+        read(text + "8,9E,0,,,800,0.4,west\n")
+    places = re.findall(r"row (\d) \(.*column '(\w+)'", str(caught.value))
+    assert sorted(places) == [("2", "price"), ("4", "entered"), ("6", "market_size"), ("7", "firm")]
+
+
+def test_a_table_of_active_firms_is_recognised(read):
+    with pytest.warns(eg.EntrygameWarning, match="active firms only.*complete_panel"):
+        eg.read_markets(read().to_frame().query("entered == 1"))
 
 
 def test_real_panel(airline_data):

@@ -28,6 +28,13 @@ def run(study, out, *overrides, **options):
     run_study(checked_plan(read_study(study, overrides), "study", 1), out, **options)
 
 
+@pytest.fixture(autouse=True)
+def _no_figures(monkeypatch, finished):
+    """Drawing them would take longer than all the rest."""
+    page = (finished[1] / "report.html").read_text()
+    monkeypatch.setattr("entrygame._report.page.report_html", lambda summary: page)
+
+
 @pytest.fixture
 def simulated(monkeypatch):
     """Counts the parameter vectors that are really simulated, and can stop after some."""

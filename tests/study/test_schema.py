@@ -1,6 +1,7 @@
 import pytest
 from small_study import STUDY, write_study
 
+import entrygame as eg
 from entrygame._study.schema import read_study
 
 
@@ -48,3 +49,19 @@ def test_a_bad_study_is_refused_before_any_work(command, tmp_path, old, new, mes
     assert "study.toml" in err
     assert message in err
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(
+    "written", [r'"raw\new table.csv"', r'"raw\\new table.csv"', r"'raw\new table.csv'"]
+)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_study_from_windows(tmp_path, written, encoding):
+    text = "# café\n" + STUDY.replace('"markets.csv"', written)
+    (tmp_path / "study.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert read_study(tmp_path / "study.toml").data.path == str(tmp_path / "raw" / "new table.csv")
+
+
+def test_a_windows_drive_is_explained(tmp_path):
+    (tmp_path / "study.toml").write_text(STUDY.replace("markets.csv", r"C:\Users\me\markets.csv"))
+    with pytest.raises(eg.EntrygameError, match=r"Windows drive.*--data"):
+        read_study(tmp_path / "study.toml")

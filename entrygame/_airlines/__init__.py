@@ -1,0 +1,1 @@
+"""From the US Department of Transportation's airline files to a panel."""

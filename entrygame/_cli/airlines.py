@@ -1,0 +1,72 @@
+"""The `airlines` command."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from entrygame._cli.session import session
+from entrygame._errors import EntrygameError
+
+
+def _file(text: str) -> Any:
+    return typer.Option(metavar="FILE", help=text)
+
+
+def airlines(
+    airports: Annotated[Path, _file("airport, population, and perhaps metro, lat and lon.")],
+    out: Annotated[Path, _file("The panel, as .csv. Its routes and steps go beside it.")],
+    tickets: Annotated[Path | None, _file("DB1B Ticket.")] = None,
+    coupons: Annotated[Path | None, _file("DB1B Coupon.")] = None,
+    markets: Annotated[Path | None, _file("DB1B Market, in place of Coupon.")] = None,
+    routes: Annotated[Path | None, _file("A table by carrier and route, in place of DB1B.")] = None,
+    t100: Annotated[Path | None, _file("T-100 Domestic Segment.")] = None,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option("--column", metavar="NAME=YOURS", help="A column of --routes."),
+    ] = None,
+    rules: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="RULE=VALUE", help="Such as min_fare=25 or carriers=AA,DL."),
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace earlier output.")] = False,
+) -> None:
+    """Build a panel of US airline markets from DB1B. docs/airlines.md lists the rules."""
+    from entrygame._airlines.build import build_airlines
+    from entrygame._airlines.rules import rules_from_text
+    from entrygame._report.formatting import Sheet, plain_console
+    from entrygame._study.storage import Folder
+
+    with session():
+        names = [out.name, f"{out.stem}_routes.csv", f"{out.stem}_steps.csv"]
+        inputs = [p.resolve() for p in (airports, tickets, coupons, markets, routes, t100) if p]
+        if out.suffix.lower() != ".csv":
+            raise EntrygameError(f"--out {out} must end in .csv.")
+        for path in map(out.with_name, names):
+            if path.resolve() in inputs or (path.exists() and not overwrite):
+                remedy = "is an input" if path.resolve() in inputs else "exists. Add --overwrite"
+                raise EntrygameError(f"{path} {remedy}, or choose another --out.")
+        built = build_airlines(
+            airports,
+            tickets=tickets,
+            coupons=coupons,
+            markets=markets,
+            routes=routes,
+            columns=_pairs("--column", columns),
+            t100=t100,
+            rules=rules_from_text(_pairs("--set", rules)),
+        )
+        for name, table in zip(
+            names, (built.markets.to_frame(), built.routes, built.steps), strict=True
+        ):
+            Folder(out.parent).write_csv(name, table)
+        rows = [[u, s, f"{gone:,}", f"{left:,}"] for u, s, gone, left in built.steps.to_numpy()]
+        plain_console().print(Sheet("Steps", list(built.steps.columns), rows, left=2))
+        print(f"\nWrote {out}: {repr(built.markets).removeprefix('<Markets: ')[:-1]}.")
+
+
+def _pairs(option: str, given: list[str] | None) -> dict[str, str]:
+    for text in given or ():
+        if "=" not in text:
+            raise EntrygameError(f"{option} {text!r}: expected NAME=VALUE.")
+    return {name.strip(): value.strip() for name, value in (t.split("=", 1) for t in given or ())}

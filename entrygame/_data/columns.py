@@ -1,0 +1,78 @@
+"""A user's table, with the columns that a reader needs under their standard names."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+
+from entrygame._data import cells
+from entrygame._data.files import Options, Source, read_cells
+from entrygame._data.names import spelled
+from entrygame._data.table import Style, Table
+from entrygame._errors import EntrygameError, require_choice, suggest
+
+
+def read_table(
+    source: Source,
+    standard: Mapping[str, Sequence[str]],
+    labels: Collection[str],
+    columns: Mapping[str, str],
+    options: Options,
+) -> Table:
+    """``standard`` lists other accepted names for each column, and ``columns`` has the user's.
+    ``labels`` are never numbers. Columns that are not standard are typed here."""
+    if not isinstance(columns, Mapping) or not all(isinstance(c, str) for c in columns.values()):
+        raise EntrygameError("columns must map standard names to yours, as in {'firm': 'carrier'}.")
+    names = [*standard, *columns.values(), *(name for each in standard.values() for name in each)]
+    found = read_cells(source, names, options)
+    headers = _headers(list(found.frame.columns), standard, columns, found.source)
+    frame = found.frame.rename(columns={theirs: name for name, theirs in headers.items()})
+    marks = cells.decimal_marks(frame.drop(columns=list(labels), errors="ignore"))
+    table = Table(
+        frame, found.source, headers, Style(options.decimal, marks, found.delimiter == ";")
+    )
+    others = [] if found.typed else [name for name in frame.columns if name not in standard]
+    typed = frame.copy()
+    for name in others:
+        typed[name] = cells.covariate(table, name)
+    return replace(table, frame=typed)
+
+
+def require_columns(table: Table, *names: str) -> None:
+    if missing := [name for name in names if name not in table.frame]:
+        shown = ", ".join(map(repr, table.frame.columns[:40]))
+        raise EntrygameError(
+            f"{table.source} has no column {' or '.join(map(repr, missing))}. Its columns are "
+            f"{shown}. Map another name with columns={{{missing[0]!r}: ...}} ([data.columns] in a "
+            "study file)."
+        )
+
+
+def _headers(
+    theirs: list[str], standard: Mapping[str, Sequence[str]], given: Mapping[str, str], source: str
+) -> dict[str, str]:
+    def only(name: str, matches: list[str]) -> str:
+        if len(matches) > 1:
+            raise EntrygameError(
+                f"{source}: {' and '.join(map(repr, matches))} could both be {name!r}. Rename one, "
+                f"or choose with columns={{{name!r}: {matches[0]!r}}}."
+            )
+        return matches[0]
+
+    headers: dict[str, str] = {}
+    for name, wanted in given.items():
+        require_choice("standard column", name, standard)
+        if not (matches := spelled(wanted, theirs)):
+            raise EntrygameError(f"{source} has no column {wanted!r}. {suggest(wanted, theirs)}")
+        if only(name, matches) in headers.values():
+            raise EntrygameError(f"{source}: column {wanted!r} is mapped to two standard names.")
+        headers[name] = matches[0]
+    free = [column for column in theirs if column not in headers.values()]
+    for name, others in standard.items():
+        if name in headers and name in free:
+            raise EntrygameError(
+                f"{source}: {headers[name]!r} is to serve as {name!r}, but a column has that name "
+                "already. Rename or drop it."
+            )
+        candidates = (spelled(each, free) for each in (name, *others))
+        if name not in headers and (matches := next(filter(None, candidates), [])):
+            headers[name] = only(name, matches)
+    return headers

@@ -1,0 +1,81 @@
+"""From a table of active firms to one of potential entrants."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from entrygame._data.files import Source
+from entrygame._data.grids import MOST_ROWS
+from entrygame._data.markets import OUTCOMES, Markets
+from entrygame._data.reader import checked_markets, read_unserved
+from entrygame._errors import EntrygameError, announce, require_choice
+
+
+def complete_panel(
+    markets: Markets, active_in: Sequence[str], *, unserved: Source | None = None
+) -> Markets:
+    """Add a row for each potential entrant that stayed out.
+
+    A firm is a potential entrant in a market if, for each column of ``active_in``, it is active in
+    some market with the same value. ``["origin", "dest"]`` is the paper's rule, and ``[]`` puts
+    every firm in every market. ``unserved`` lists markets without firms, with their columns.
+
+    A new row gets the columns that the data show to be constant by market, by firm, or by firm
+    and a column of ``active_in``. Others stay missing, and a warning names them.
+    """
+    if not isinstance(markets, Markets) or isinstance(active_in, str):
+        raise EntrygameError(
+            "complete_panel takes Markets from read_markets, and a list of columns."
+        )
+    frame, keys = markets.to_frame(), list(active_in)
+    covariates = [name for name in frame.columns if name not in (*OUTCOMES, "market", "firm")]
+    for name in keys:
+        require_choice("column in active_in,", name, covariates)
+        if not _constant(frame, ["market"], name, proof=False) or frame[name].isna().any():
+            raise EntrygameError(f"{name!r} must have one value in each market.")
+    common = [
+        c for c in covariates if c in (*keys, "market_size") or _constant(frame, ["market"], c)
+    ]
+    places = frame.drop_duplicates("market")[["market", *common]]
+    if unserved is not None:
+        places = pd.concat([places, read_unserved(unserved, places, keys)])
+
+    active = frame[frame["entered"] == 1]
+    if len(places) * (count := active["firm"].nunique()) > MOST_ROWS and not keys:
+        raise EntrygameError(f"{count:,} firms in every market would pass {MOST_ROWS:,} rows.")
+    rows = places if keys else places.merge(active[["firm"]].drop_duplicates(), how="cross")
+    for key in keys:
+        rows = rows.merge(active[["firm", key]].drop_duplicates())
+    rows = rows.merge(frame[["market", "firm"]], how="left", indicator=True)
+    rows = rows[rows.pop("_merge") == "left_only"]
+    unknown = []
+    for name in (name for name in covariates if name not in common):
+        options = (["firm"], *(["firm", key] for key in keys))
+        if by := next((by for by in options if _constant(frame, by, name)), None):
+            rows = rows.merge(frame[[*by, name]].drop_duplicates(by), how="left")
+        else:
+            unknown.append(name)
+
+    notes = []
+    if unknown and len(rows):
+        notes.append(
+            f"{', '.join(unknown)} cannot be inferred for the {len(rows):,} added rows, and stay "
+            "missing. To use them, fill them in to_frame() and read that again."
+        )
+    if unserved is None and (markets._panel.structures != 0).all():
+        notes.append(
+            "Every market is served. If markets without firms were left out, entry looks easier "
+            "than it is and fixed costs are biased. List them in unserved=."
+        )
+    if lost := {*places["market"]} - {*rows["market"], *frame["market"]}:
+        notes.append(
+            f"{len(lost):,} unserved markets have no potential entrant, such as {min(lost)!r}."
+        )
+    announce(notes)
+    return checked_markets(pd.concat([frame, rows.assign(entered=0)], ignore_index=True))
+
+
+def _constant(frame: pd.DataFrame, by: list[str], name: str, proof: bool = True) -> bool:
+    """With ``proof``, groups of one row do not show that a column is constant."""
+    groups = frame.groupby(by)[name]
+    return bool(groups.nunique(dropna=False).max() == 1 and (groups.size().max() > 1 or not proof))

@@ -6,7 +6,7 @@ import pandas as pd
 from entrygame._airlines.rules import Rules, Steps
 from entrygame._errors import EntrygameError, require_choice
 
-_ROUTE, _EARTH_MILES = ["origin", "dest"], 6371 / 1.609344
+_ROUTE, _EARTH_MILES = ["origin", "dest"], 3958.8
 
 
 def build_panel(

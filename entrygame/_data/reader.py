@@ -126,8 +126,8 @@ def with_outcomes(panel: Panel) -> Markets:
         quantity=np.where(entered, quantity, np.nan),
     )
     for name in frame.columns:  # Parquet cannot save a column that mixes numbers and text
-        column = frame[name]
-        if column.dtype.kind == "O" and infer_dtype(column.astype(object)).startswith("mixed"):
+        values = frame[name]
+        if values.dtype.kind == "O" and infer_dtype(values.astype(object)).startswith("mixed"):
             frame[name] = cells.covariate(table, name)
     frame = frame[[*_LEADING, *(name for name in frame.columns if name not in _LEADING)]]
     return Markets(Panel(replace(table, frame=frame), panel.firms))

@@ -9,7 +9,7 @@ from entrygame._problem.fit import Fit
 from entrygame._report.axes import BLUE, ORANGE, RED, SKY, one_axes, plain
 from entrygame._report.formatting import probability_bounds
 
-_MOST_FIRMS = 25
+_MOST_FIRMS, _BLANK = 25, 0.005
 _UNITS = {"demand": "utility", "marginal_cost": "log marginal cost", "fixed_cost": "log fixed cost"}
 
 
@@ -44,16 +44,20 @@ def plot_selection(fit: Fit, shock: str = "demand", *, ax: Axes | None = None) -
 def plot_transitions(
     effects: MergerEffects, *, subset: str = "all", structures: int = 8, ax: Axes | None = None
 ) -> Axes:
-    """Bounds on P(after | before), for unserved markets and the commonest ``structures`` with a
-    merging firm. Rows leave out the rarer structures after."""
+    """Bounds on P(after | before), for unserved markets and the commonest ``structures`` with both
+    merging firms or one. Rows leave out the rarer structures after."""
     require_integer("structures", structures, 1)
     table, merger = effects.transitions(subset=subset), effects.merger
     parties = [f"+{firm}+" for firm in (merger.survivor, merger.target)]
     origins = table.drop_duplicates("before").set_index("before")["markets"]
-    involved = [x for x in origins.index if any(party in f"+{x}+" for party in parties)]
+    counts = {x: sum(party in f"+{x}+" for party in parties) for x in origins.index}
+    both, one = ([x for x, count in counts.items() if count == n] for n in (2, 1))
+    both = both[: max(structures // 2, structures - len(one))]
+    involved = both + one
     rows = [x for x in ["none"] if x in origins] + involved[:structures] or list(origins.index[:1])
     table = table[table["before"].isin(rows)]
-    likeliest = table.sort_values("upper", ascending=False, kind="stable")["after"].unique()
+    visible = table[table["upper"] >= _BLANK]
+    likeliest = visible.sort_values("upper", ascending=False, kind="stable")["after"].unique()
     mains = table.drop_duplicates("before").set_index("before").loc[rows, "after"]
     columns = list(dict.fromkeys([*mains, *likeliest]))[: structures + 2]
     lower, upper = (
@@ -66,7 +70,7 @@ def plot_transitions(
 
     ax = one_axes(ax, (3.5 + 0.7 * len(columns), 2.2 + 0.45 * len(rows)))
     image = ax.imshow((lower + upper) / 2, cmap="Blues", vmin=0, vmax=1, aspect="auto")
-    for i, j in np.argwhere(upper >= 0.005):
+    for i, j in np.argwhere(upper >= _BLANK):
         text = probability_bounds(lower[i, j], upper[i, j])[1:-1].replace(", ", "\n")
         colour = "white" if lower[i, j] + upper[i, j] > 1.1 else "black"
         ax.text(j, i, text, ha="center", va="center", fontsize=8, color=colour)
@@ -74,5 +78,5 @@ def plot_transitions(
     ax.set_yticks(range(len(rows)), [plain(f"{x} ({origins[x]:,.1f})") for x in rows], fontsize=8)
     ax.set(xlabel="structure after", ylabel="structure before (markets)")
     ax.set_title(plain(f"{merger.survivor} absorbs {merger.target}: {merger.scenario}"))
-    ax.figure.colorbar(image, ax=ax, label="probability (text: bounds; blank: below 0.005)")
+    ax.figure.colorbar(image, ax=ax, label=f"probability (text: bounds; blank: below {_BLANK})")
     return ax

@@ -71,7 +71,8 @@ def _estimates(summary: Summary, estimate: Estimate, region: ConfidenceSet) -> I
     )
     if len(free) > 1:
         draw = partial(set_plots.plot_set, region, *free[:2])
-        yield _picture("The members of the set that were visited.", draw, (7, 4))
+        caption = "Visited members. The set lies within the box, and reaches beyond their outline."
+        yield _picture(caption, draw, (7, 4))
     yield _picture("The search from each start.", partial(set_plots.plot_search, estimate), (8, 4))
     yield _panels(
         "The criterion as each parameter moves alone, with the others at the estimate.",

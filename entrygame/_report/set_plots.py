@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -68,15 +67,15 @@ def plot_intervals(
 def plot_set(region: ConfidenceSet, x: str, y: str, *, ax: Axes | None = None) -> Axes:
     """Two parameters at the members that were visited, their outline, and the intervals' box.
 
-    The set reaches at least as far as each member. It may have dents that the outline hides.
+    The set lies within the box. It reaches beyond the outline, most of all towards the corners.
     """
     _chosen([x, y], region._engine.layout.names, ())
     ax, members, table = one_axes(ax), region.visited(), region.intervals()
     points = members[[x, y]].to_numpy()
+    ax.scatter(members[x], members[y], s=5, color=BLUE, alpha=0.5, linewidths=0, label="members")
     with suppress(QhullError):  # a fixed parameter leaves a line
         outline = points[ConvexHull(points / np.maximum(points.std(axis=0), 1e-300)).vertices]
-        ax.fill(*outline.T, facecolor=SKY, edgecolor=BLUE, alpha=0.3, label="outline")
-    ax.scatter(members[x], members[y], s=5, color=BLUE, alpha=0.5, linewidths=0, label="members")
+        ax.fill(*outline.T, facecolor=SKY, edgecolor=BLUE, alpha=0.3, label="their outline")
     lower, upper, centre = table.loc[[x, y], ["lower", "upper", "estimate"]].to_numpy().T
     if np.isfinite([lower, upper]).all():
         box = Rectangle(tuple(lower), *(upper - lower), fill=False, linestyle="--", color="grey")
@@ -110,16 +109,16 @@ def plot_slices(
 
 def plot_search(estimate: Estimate, *, ax: Axes | None = None) -> Axes:
     """Each start's best criterion so far. The weights and draws change from step to step."""
-    ax, offset = one_axes(ax, (8, 4.2)), 0
+    ax, offset, steps = one_axes(ax, (8, 4.2)), 0, {}
     for number, (step, rows) in enumerate(estimate.history.groupby("step", sort=False)):
         for k, (start, each) in enumerate(rows.groupby("start")):
             best = np.maximum(each["criterion"].cummin(), 1e-2)
             label = None if number else f"start {start}"
             ax.plot(offset + np.arange(len(best)), best, color=f"C{k % 10}", label=label)
         ax.axvline(offset, color="grey", linewidth=0.6)
-        place: Any = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
-        ax.annotate(str(step), (offset, 1), (3, -4), rotation=90, va="top", fontsize=8, **place)
+        steps[str(step)] = offset + rows["start"].value_counts().max() / 2
         offset += int(rows["start"].value_counts().max())
+    ax.secondary_xaxis("top").set_ticks(list(steps.values()), list(steps))
     ax.set(xlabel="evaluations by each start", ylabel="least nQ in this step", yscale="log")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return ax

@@ -113,8 +113,10 @@ def test_the_real_panel_is_reproduced(airline_data):
     expected = eg.read_markets(airline_data / "airlines_1997.csv").to_frame()
     got = built.markets.to_frame()
     cents = (100 * (got.pop("price") - expected.pop("price"))).round().abs()
+    miles = (1000 * (got.pop("distance") - expected.pop("distance"))).round().abs()
     pd.testing.assert_frame_equal(got, expected, check_dtype=False, check_exact=True)
-    assert cents.sum() <= 1  # one mean fare is 572.735, and single precision decides how it rounds
+    # Ties in rounding: one fare of 572.735, and four markets within 0.0003 of a half mile.
+    assert (cents.sum(), miles.sum()) == (1, 10)
 
 
 def test_the_panel_matches_the_plain_computation(quarter):
@@ -128,7 +130,7 @@ def test_the_panel_matches_the_plain_computation(quarter):
     expected = defaultdict(list)
     for origin, dest in permutations(places.index[:15], 2):
         lat, lon = np.radians(places.loc[[origin, dest], ["lat", "lon"]].to_numpy().T)
-        miles = 3958.7613 * np.arccos(
+        miles = 3958.8 * np.arccos(
             np.sin(lat).prod() + np.cos(lat).prod() * np.cos(lon[0] - lon[1])
         )
         for carrier in {key[2] for key in served} if miles >= 400 else ():

@@ -20,8 +20,8 @@ export SLURM_KILL_BAD_EXIT=1 SRUN_CPUS_PER_TASK="${SLURM_CPUS_PER_TASK:-1}"
 
 # SLURM warns this shell before the time limit. Pass that on, and wait while the run saves.
 trap 'signalled=1; kill -USR1 "$run" 2>/dev/null' USR1 TERM
-${LAUNCHER:-srun --mpi=pmi2} entrygame run "${1:?the study}" --out "${2:?the run directory}" --threads "${SLURM_CPUS_PER_TASK:-1}" \
-    --until confidence_set "${@:3}" &
+${LAUNCHER:-srun --mpi=pmi2} entrygame run "${1:?the study}" --out "${2:?the run directory}" \
+    --threads "${SLURM_CPUS_PER_TASK:-1}" --until confidence_set "${@:3}" &
 run=$!
 while kill -0 "$run" 2>/dev/null; do wait "$run"; done
 wait "$run"

@@ -17,7 +17,8 @@ export NUMBA_CACHE_DIR="${NUMBA_CACHE_DIR:-${TMPDIR:-/tmp}/entrygame-$(id -u)}"
 
 # SLURM warns this shell before the time limit. Pass that on, and wait while the run saves.
 trap 'signalled=1; kill -USR1 "$run" 2>/dev/null' USR1 TERM
-entrygame run "${1:?the study}" --out "${2:?the run directory}" --threads "${SLURM_CPUS_PER_TASK:-1}" "${@:3}" &
+entrygame run "${1:?the study}" --out "${2:?the run directory}" \
+    --threads "${SLURM_CPUS_PER_TASK:-1}" "${@:3}" &
 run=$!
 while kill -0 "$run" 2>/dev/null; do wait "$run"; done
 wait "$run"

@@ -14,7 +14,7 @@ def build_panel(
 ) -> pd.DataFrame:
     """``routes`` has a row per origin, dest and carrier, and perhaps per ``nonstop`` flag."""
     served = _served(routes, rules, steps)
-    markets = _markets(routes, airports, rules, steps)
+    markets = _markets(_airports(routes, airports, rules, steps), rules, steps)
     rows = markets[_ROUTE].merge(served[["carrier", "firm"]].drop_duplicates(), how="cross")
     rows = rows.merge(served, how="left").assign(entered=lambda r: r["passengers"].notna())
     networks = {"{}_presence": "entered"} | (
@@ -59,7 +59,7 @@ def _served(routes: pd.DataFrame, rules: Rules, steps: Steps) -> pd.DataFrame:
     return steps.keep("other carriers", table, chosen)
 
 
-def _markets(
+def _airports(
     routes: pd.DataFrame, airports: pd.DataFrame, rules: Rules, steps: Steps
 ) -> pd.DataFrame:
     traffic = routes.groupby("origin")["passengers"].sum()
@@ -83,7 +83,10 @@ def _markets(
     if rules.top_airports:
         busiest = table["traffic"].rank(ascending=False, method="first") <= rules.top_airports
         table = steps.keep(f"outside the {rules.top_airports} busiest", table, busiest)
+    return table
 
+
+def _markets(table: pd.DataFrame, rules: Rules, steps: Steps) -> pd.DataFrame:
     ends = [table.reset_index(names="code").add_prefix(f"{end}_") for end in _ROUTE]
     pairs = ends[0].merge(ends[1], how="cross").rename(columns={f"{e}_code": e for e in _ROUTE})
     pairs = pairs[pairs["origin"] != pairs["dest"]]

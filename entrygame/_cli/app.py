@@ -11,6 +11,17 @@ import typer
 
 from entrygame import __version__
 from entrygame._cli.airlines import airlines
+from entrygame._cli.cluster import status, submit
+from entrygame._cli.options import (
+    DataFile,
+    DesignName,
+    Overrides,
+    Overwrite,
+    RunFolder,
+    StudyFile,
+    Threads,
+    Until,
+)
 from entrygame._cli.session import session
 
 _DEMO_DESIGN = "monte_carlo"
@@ -22,26 +33,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's TOML file.")]
-DataFile = Annotated[
-    Path | None, typer.Option("--data", metavar="FILE", help="Use this in place of data.path.")
-]
-Overrides = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in estimation.draws=10."),
-]
-RunFolder = Annotated[Path, typer.Option(metavar="DIR", help="The run directory.")]
-Until = Annotated[
-    str, typer.Option(metavar="STAGE", help="gmm, estimate, confidence_set, merger or report.")
-]
-Overwrite = Annotated[
-    bool, typer.Option("--overwrite", help="Redo the finished stages that a change affects.")
-]
-DesignName = Annotated[str, typer.Option(metavar="NAME", help="monte_carlo, crowded or airline.")]
-Threads = Annotated[
-    int | None, typer.Option(min=1, help="By default all available cores, or 1 on each MPI rank.")
-]
 
 
 def _show_version(wanted: bool) -> None:
@@ -140,59 +131,6 @@ def run(
 
 
 @app.command()
-def submit(
-    study: StudyFile,
-    out: RunFolder,
-    data: DataFile = None,
-    overrides: Overrides = None,
-    until: Until = "report",
-    overwrite: Overwrite = False,
-    nodes: Annotated[int, typer.Option(min=1)] = 1,
-    tasks: Annotated[
-        int | None, typer.Option(min=1, help="MPI ranks in all. By default, one on each node.")
-    ] = None,
-    threads: Annotated[int, typer.Option(min=1, help="Cores for each task.")] = 1,
-    time: Annotated[
-        str, typer.Option(help="The job requeues itself if this runs out.")
-    ] = "2:00:00",
-    memory: Annotated[
-        str | None, typer.Option(help="For each node, as in 16G. By default, an estimate.")
-    ] = None,
-    partition: Annotated[str | None, typer.Option(metavar="NAME")] = None,
-    account: Annotated[str | None, typer.Option(metavar="NAME")] = None,
-    setup: Annotated[
-        list[str] | None,
-        typer.Option(metavar="LINE", help="A shell line to run first, as in 'module load mpi'."),
-    ] = None,
-    launcher: Annotated[
-        str | None, typer.Option(metavar="COMMAND", help="Such as 'srun --mpi=pmix' or mpiexec.")
-    ] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only print the script.")] = False,
-) -> None:
-    """Check a study, write its batch script into DIR, and give that to sbatch."""
-    from entrygame._cluster import submit as cluster
-
-    with session() as team:
-        work = cluster.Work(study, out, data, overrides or (), until, overwrite)
-        size = (nodes, tasks or nodes, threads, time, memory)
-        job = cluster.Request(*size, partition, account, setup or (), launcher).job(work)
-        if dry_run:
-            print(job.script(), end="")
-        else:
-            number = team.lead(lambda: cluster.submit(job, out))
-            print(f"Submitted job {number}. Its log will be {out / f'slurm-{number}.out'}.")
-
-
-@app.command()
-def status(directory: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
-    """Show the stage, progress and best criterion of a running or stopped job."""
-    from entrygame._study.status import describe
-
-    with session():
-        print(*describe(directory), sep="\n")
-
-
-@app.command()
 def montecarlo(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Keeps each finished replication.")],
     design: DesignName = "monte_carlo",
@@ -234,7 +172,8 @@ def montecarlo(
         print(f"\nThe results are in {out}.")
 
 
-app.command()(airlines)
+for _command in (submit, status, airlines):
+    app.command()(_command)
 
 
 def _run(

@@ -30,7 +30,8 @@ class Job:
 
 
 _THREADS = '"${SLURM_CPUS_PER_TASK:-1}"'
-_RUN = f'entrygame run "${{1:?the study}}" --out "${{2:?the run directory}}" --threads {_THREADS}'
+_RUN = 'entrygame run "${1:?the study}" --out "${2:?the run directory}"'
+_RUN += f" \\\n    --threads {_THREADS}"
 _EXPERIMENT = f'entrygame montecarlo --out "${{1:?the directory}}" --processes {_THREADS}'
 _LAUNCHER = "${LAUNCHER:-srun --mpi=pmi2}"
 _ON_PATH = "Submit from a shell that has `entrygame` on its PATH. Further arguments go to it."
@@ -54,7 +55,7 @@ EXAMPLES = {
         f"    id=$(sbatch --parsable slurm/estimate.sbatch study.toml runs/main)\n"
         f"{_ON_PATH}\n{_MPI}",
         _size(2, 16, 1, "16G", "01:00:00"),
-        f'{_RUN} \\\n    --until confidence_set "${{@:3}}"',
+        f'{_RUN} --until confidence_set "${{@:3}}"',
         _LAUNCHER,
     ),
     "merger.sbatch": Job(
@@ -62,7 +63,7 @@ EXAMPLES = {
         "    sbatch --dependency=afterok:$id slurm/merger.sbatch study.toml runs/main\n"
         f"{_ON_PATH}\n{_MPI}",
         _size(1, 16, 1, "16G", "01:00:00"),
-        f'{_RUN} \\\n    "${{@:3}}"',
+        f'{_RUN} "${{@:3}}"',
         _LAUNCHER,
     ),
     "montecarlo.sbatch": Job(

@@ -16,7 +16,8 @@ from entrygame._counterfactual.remedy import with_entrant
 from entrygame._counterfactual.tally import Subsets, Tally
 from entrygame._counterfactual.transition_tables import transition_tables
 from entrygame._counterfactual.transitions import Pairs, Transitions
-from entrygame._model.economy import Draws, Economy
+from entrygame._model.draws import Draws
+from entrygame._model.economy import Economy
 from entrygame._model.parameters import Parameters
 from entrygame._model.solved import solve
 from entrygame._parallel.journal import pack, remembered, unpack
@@ -39,6 +40,12 @@ class _Counts(NamedTuple):
         return cls(Pairs.merged(pairs), Tally.merged(levels), np.concatenate(surplus))
 
 
+class _Scenario(NamedTuple):
+    after: MergedEconomy
+    transitions: Transitions
+    levels: Levels
+
+
 class Analysis:
     """``mergers`` differ in their scenario alone. ``draws_of`` gives an economy's draws for a
     purpose."""
@@ -56,9 +63,13 @@ class Analysis:
             economy, self._added = with_entrant(economy, self._merger.remedy)
         self._economy, self._draws = economy, draws_of(economy, "simulation")
         fresh, panel = draws_of(economy, "merged firm"), economy.panel
-        self._after = [MergedEconomy(economy, merger, fresh, self._added) for merger in mergers]
-        self._transitions = [Transitions(panel, after, self._subsets) for after in self._after]
-        self._levels = [Levels(panel, a, self._subsets, self._draws.count) for a in self._after]
+        self._scenarios = []
+        for merger in mergers:
+            after = MergedEconomy(economy, merger, fresh, self._added)
+            levels = Levels(panel, after, self._subsets, self._draws.count)
+            self._scenarios.append(
+                _Scenario(after, Transitions(panel, after, self._subsets), levels)
+            )
 
     def tables(self, vectors: Floats, workers: Workers) -> list[Tables]:
         """For each scenario, bounds over the parameter vectors. The first is the estimate."""
@@ -66,41 +77,33 @@ class Analysis:
 
         def answer(places: range) -> list[Floats]:
             about = vectors[places.start].tobytes()
-            return [pack(self._at(members[places.start], workers, about))]
+            return [pack(self._bounds(members[places.start], workers, about))]
 
         answers = count("Merger", remembered(list(vectors), answer, 1), len(vectors))
-        found = list(zip(*map(unpack, answers), strict=True))
-        fixed, prices, surplus = FixedStructure(self._observed, self._merger, self._subsets).tables(
-            members
-        )
+        found = iter(zip(*map(unpack, answers), strict=True))  # in the order of `_bounds`
+        usual = FixedStructure(self._observed, self._merger, self._subsets)
+        fixed, prices, surplus = usual.tables(members)
         results = []
-        for k, (transitions, levels) in enumerate(
-            zip(self._transitions, self._levels, strict=True)
-        ):
-            pairs = transition_tables(transitions, found[3 * k], self._draws.count)
+        for scenario in self._scenarios:
+            pairs = transition_tables(scenario.transitions, next(found), self._draws.count)
             tables = {"transitions": pairs[0], "price_changes": pairs[1]}
-            tables["outcomes"] = levels.table(found[3 * k + 1])
-            tables["harm"] = self._harm(np.array(found[3 * k + 2]), surplus)
+            tables["outcomes"] = scenario.levels.table(next(found))
+            tables["harm"] = self._harm(np.array(next(found)), surplus)
             results.append(tables | {"fixed_structure": fixed, "fixed_structure_prices": prices})
         return results
 
-    def _at(self, parameters: Parameters, workers: Workers, about: bytes) -> list[Floats]:
+    def _bounds(self, parameters: Parameters, workers: Workers, about: bytes) -> list[Floats]:
+        """At one parameter vector: each scenario's transitions, levels and surplus by market."""
+
         def merged(parts: Sequence[list[_Counts]]) -> list[_Counts]:
             return [_Counts.merged(each) for each in zip(*filter(None, parts), strict=True)]
 
-        task = partial(self._count, parameters)
+        task, arrays = partial(self._count, parameters), []
         own = workers.team.gather(lambda: merged(workers.map_own(task, self._draws.count)), about)
-        return [
-            array
-            for counts, transitions, levels in zip(
-                merged(own), self._transitions, self._levels, strict=True
-            )
-            for array in (
-                transitions.bounds(counts.pairs),
-                levels.bounds(parameters, counts.levels),
-                counts.surplus,
-            )
-        ]
+        for scenario, counts in zip(self._scenarios, merged(own), strict=True):
+            levels = scenario.levels.bounds(parameters, counts.levels)
+            arrays += [scenario.transitions.bounds(counts.pairs), levels, counts.surplus]
+        return arrays
 
     def _count(self, parameters: Parameters, block: range) -> list[_Counts]:
         rows, counts = self._economy.panel.rows(block), []
@@ -108,17 +111,12 @@ class Analysis:
         shocks, barred = self._draws[block].scaled(parameters), indices.copy()
         barred[2, self._added[rows]] = np.inf
         before = solve(self._economy, parameters, block, barred, shocks)
-        first = before, self._levels[0].outcomes(parameters, block, before)
-        for merged, transitions, levels in zip(
-            self._after, self._transitions, self._levels, strict=True
-        ):
+        first = before, self._scenarios[0].levels.outcomes(parameters, block, before)
+        for merged, transitions, levels in self._scenarios:
             after = merged.solve(parameters, block, indices, shocks)
-            sides = first, (after, levels.outcomes(parameters, block, after))
-            counts.append(
-                _Counts(
-                    transitions.count(block, before, after), *levels.count(parameters, block, sides)
-                )
-            )
+            second = after, levels.outcomes(parameters, block, after)
+            pairs = transitions.count(block, before, after)
+            counts.append(_Counts(pairs, *levels.count(parameters, block, (first, second))))
         return counts
 
     def _harm(self, surplus: Floats, fixed_structure: Floats) -> pd.DataFrame:

@@ -8,7 +8,8 @@ import pandas as pd
 from entrygame._arrays import Floats, Ints
 from entrygame._game.enumeration import MAX_FIRMS, count_firms
 from entrygame._kernel import kernel
-from entrygame._model.economy import Draws, Economy
+from entrygame._model.draws import Draws
+from entrygame._model.economy import Economy
 from entrygame._model.parameters import Parameters
 from entrygame._model.regressors import EQUATIONS
 from entrygame._model.solved import solve

@@ -10,7 +10,9 @@ from entrygame._counterfactual.merger import Merger
 from entrygame._counterfactual.remedy import identity_columns
 from entrygame._counterfactual.scenarios import SCENARIOS, better
 from entrygame._errors import EntrygameError, require_choice
-from entrygame._model.economy import Draws, Economy, Shocks
+from entrygame._model.draws import Draws
+from entrygame._model.economy import Economy
+from entrygame._model.equations import Shocks
 from entrygame._model.parameters import Parameters
 from entrygame._model.solved import Solved, solve
 

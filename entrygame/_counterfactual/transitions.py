@@ -21,8 +21,8 @@ from entrygame._counterfactual.tally import Subsets, Tally
 from entrygame._data.markets import Panel
 from entrygame._elementary import lowest_bit
 from entrygame._kernel import inlined, kernel
-from entrygame._model.draws import Stream
 from entrygame._model.solved import Solved
+from entrygame._model.streams import Stream
 from entrygame._parallel.workers import summable
 
 # Counts for a pair (x, y). The last two count each game once, and are summed over y.

@@ -13,6 +13,7 @@ from entrygame._arrays import Bools, Floats
 from entrygame._data.numerals import Reading, column_mark, read_number
 from entrygame._data.table import Table
 
+_SAMPLED_ROWS = 50_000
 _WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 # In a covariate these could be categories, so they count only where a flag is expected.
 _FLAGS = _WORDS | dict.fromkeys(["t", "y", "wahr", "vrai", "ja", "oui"], 1.0)
@@ -70,7 +71,7 @@ def decimal_marks(frame: pd.DataFrame) -> set[str]:
     """The marks that the numeric columns prove."""
     marks = set()
     for _, cells in frame.select_dtypes(exclude=["number", "bool"]).items():
-        readings = [read_number(text) for text in _texts(cells)]
+        readings = [read_number(text) for text in _texts(cells.head(_SAMPLED_ROWS))]
         if sum(reading.is_number for reading in readings) > 0.9 * len(readings):
             marks |= {reading.evidence for reading in readings}
     return marks - {""}

@@ -126,8 +126,7 @@ def with_outcomes(panel: Panel) -> Markets:
         quantity=np.where(entered, quantity, np.nan),
     )
     for name in frame.columns:  # Parquet cannot save a column that mixes numbers and text
-        values = frame[name]
-        if values.dtype.kind == "O" and infer_dtype(values.astype(object)).startswith("mixed"):
+        if frame[name].dtype.kind == "O" and "mixed" in infer_dtype(frame[name].astype(object)):
             frame[name] = cells.covariate(table, name)
     frame = frame[[*_LEADING, *(name for name in frame.columns if name not in _LEADING)]]
     return Markets(Panel(replace(table, frame=frame), panel.firms))

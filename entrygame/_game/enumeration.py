@@ -10,9 +10,11 @@ import numpy as np
 
 from entrygame._arrays import Bools, Floats, Ints
 from entrygame._elementary import lowest_bit
+from entrygame._errors import EntrygameError
 from entrygame._kernel import inlined, kernel
 
 MAX_FIRMS = 20
+_MOST_ENTRIES = 2**26
 
 Game = tuple[Floats, Floats, int, int]  # loads, capacity, the game's first row, contested firms
 
@@ -56,6 +58,12 @@ def enumerate_games(certain: Ints, contested: Ints, loads: Floats, capacity: Flo
         offsets, structures, pure = _enumerate(certain, contested, loads, capacity, room)
         if offsets[-1] >= 0:
             return Equilibria(offsets, structures[: offsets[-1]], pure)
+        if room > _MOST_ENTRIES + 4 * len(certain):
+            raise EntrygameError(
+                f"{len(certain):,} games have over {room:,} equilibria, too many to list. That "
+                "takes many firms which are nearly identical, shocks included. Group small firms, "
+                "or bound the variances away from zero."
+            )
         room *= 4
 
 

@@ -1,46 +1,61 @@
-"""Random numbers that depend only on the seed, their purpose, their labels and their number.
+"""The standard normals behind every simulated game."""
 
-Each label seeds its own SplitMix64 sequence (Steele, Lea and Flood), whose n-th output needs
-no earlier one. Any worker can therefore make any market's draws.
-"""
-
-import hashlib
-import json
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+import threading
 
 import numpy as np
-from scipy.special import ndtri
 
 from entrygame._arrays import Floats
+from entrygame._model.economy import Economy
+from entrygame._model.equations import Shocks
+from entrygame._model.regressors import EQUATIONS
+from entrygame._model.streams import Stream
 
 
-@dataclass(frozen=True)
-class Stream:
-    """Streams with different purposes are independent, also under the same seed."""
+class Draws:
+    """Standard normal shocks, made by whoever works on a block.
 
-    seed: int
-    purpose: str
+    They are kept while they fit in ``room`` bytes. Beyond that each thread holds only its latest
+    block, and makes the same numbers again when it returns.
+    """
 
-    def uniforms(self, labels: Sequence[tuple[str, ...]], count: int) -> Floats:
-        """(labels, count) numbers strictly between 0 and 1."""
-        keys = np.array([self._key(label) for label in labels], np.uint64)
-        steps = np.arange(1, count + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-        bits = keys[:, None] + steps
-        bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        bits ^= bits >> np.uint64(31)
-        return np.asarray(((bits >> np.uint64(12)) + 0.5) * 2.0**-52)
+    def __init__(
+        self, economy: Economy, stream: Stream, count: int, room: float = math.inf
+    ) -> None:
+        self.count = count
+        self._economy = economy
+        self._stream = stream
+        self._room = room
+        self._kept: dict[range, Shocks] = {}
+        self._latest = threading.local()
 
-    def normals(self, labels: Sequence[tuple[str, ...]], draws: int, components: int) -> Floats:
-        """(components, labels, draws) standard normals. More draws extend fewer."""
-        flat = ndtri(self.uniforms(labels, draws * components))
-        return np.ascontiguousarray(flat.reshape(-1, draws, components).transpose(2, 0, 1))
+    def __getitem__(self, block: range) -> Shocks:
+        if block in self._kept:
+            return self._kept[block]
+        if getattr(self._latest, "block", None) != block:
+            self._latest.shocks, self._latest.block = self.make(block), block
+        shocks: Shocks = self._latest.shocks
+        if (size := self._economy.bytes_per_draw(block) * self.count) <= self._room:
+            self._kept[block] = shocks
+            self._room -= size
+        return shocks
 
-    def generator(self) -> np.random.Generator:
-        """For randomness that belongs to no market, such as starting values."""
-        return np.random.default_rng(self._key(()))
+    def __reduce__(self) -> tuple[type["Draws"], tuple[object, ...]]:
+        """A copy makes its own."""
+        return Draws, (self._economy, self._stream, self.count, self._room)
 
-    def _key(self, label: tuple[str, ...]) -> int:
-        text = json.dumps([self.seed, self.purpose, *label])
-        return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "little")
+    def make(self, block: range) -> Shocks:
+        economy, panel = self._economy, self._economy.panel
+        rows = panel.rows(block)
+        firms = list(zip(panel.market_labels[rows], panel.firm_labels[rows], strict=True))
+
+        def shared(kind: str, names: list[str]) -> Floats:
+            firsts = panel.starts[block.start : block.stop]
+            labels = [(kind, "", names[row]) for row in firsts]  # three parts, unlike a firm's
+            return np.asarray(self._stream.normals(labels, self.count, 1)[0])
+
+        return Shocks(
+            self._stream.normals(firms, self.count, len(EQUATIONS)),
+            shared("market", panel.market_labels) if economy.model.market_shock else None,
+            shared("group", economy.group_labels) if economy.group_labels else None,
+        )

@@ -1,9 +1,6 @@
 """A model applied to a panel: what firms would earn, and what observed outcomes imply."""
 
 import copy
-import math
-import threading
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,95 +9,29 @@ import pandas as pd
 from entrygame._arrays import Floats, Ints
 from entrygame._data import cells
 from entrygame._data.markets import Panel
-from entrygame._elementary import add_multiple, exp, log
 from entrygame._errors import EntrygameError, require_choice
 from entrygame._game.competition import competition_named
 from entrygame._game.enumeration import MAX_FIRMS, Equilibria
-from entrygame._kernel import inlined, kernel
 from entrygame._model.collinearity import refuse_collinear
-from entrygame._model.draws import Stream
+from entrygame._model.equations import (
+    Shocks,
+    add_by_market,
+    implied_shocks,
+    linear_indices,
+    values_and_hurdles,
+)
 from entrygame._model.parameters import Layout, Parameters
 from entrygame._model.regressors import EQUATIONS, build_regressors, words_of
 from entrygame._model.specification import Model
 
 
-@dataclass(frozen=True, eq=False)
-class Shocks:
-    """A block's shocks. ``firm`` is (3, rows, draws), in the order of EQUATIONS.
-
-    ``market`` and ``group`` are (markets, draws), or None.
-    """
-
-    firm: Floats
-    market: Floats | None
-    group: Floats | None
-
-    def column(self, draw: int) -> "Shocks":
-        shared = (None if s is None else s[:, draw, None].copy() for s in (self.market, self.group))
-        return Shocks(self.firm[:, :, draw, None].copy(), *shared)
-
-    def scaled(self, parameters: Parameters) -> "Shocks":
-        """From independent standard normals to the model's shocks."""
-        market = None if self.market is None else parameters.market_deviation * self.market
-        group = None if self.group is None else parameters.group_deviation * self.group
-        return Shocks(_correlate(self.firm, parameters.loading), market, group)
-
-
-class Draws:
-    """Standard normal shocks, made by whoever works on a block.
-
-    They are kept while they fit in ``room`` bytes. Beyond that each thread holds only its latest
-    block, and makes the same numbers again when it returns.
-    """
-
-    def __init__(
-        self, economy: "Economy", stream: Stream, count: int, room: float = math.inf
-    ) -> None:
-        self.count = count
-        self._economy = economy
-        self._stream = stream
-        self._room = room
-        self._kept: dict[range, Shocks] = {}
-        self._latest = threading.local()
-
-    def __getitem__(self, block: range) -> Shocks:
-        if block in self._kept:
-            return self._kept[block]
-        if getattr(self._latest, "block", None) != block:
-            self._latest.shocks, self._latest.block = self.make(block), block
-        shocks: Shocks = self._latest.shocks
-        if (size := self._economy.bytes_per_draw(block) * self.count) <= self._room:
-            self._kept[block] = shocks
-            self._room -= size
-        return shocks
-
-    def make(self, block: range) -> Shocks:
-        economy, panel = self._economy, self._economy.panel
-        rows = panel.rows(block)
-        firms = list(zip(panel.market_labels[rows], panel.firm_labels[rows], strict=True))
-
-        def shared(kind: str, names: list[str]) -> Floats:
-            firsts = panel.starts[block.start : block.stop]
-            labels = [(kind, "", names[row]) for row in firsts]  # three parts, unlike a firm's
-            return np.asarray(self._stream.normals(labels, self.count, 1)[0])
-
-        return Shocks(
-            self._stream.normals(firms, self.count, len(EQUATIONS)),
-            shared("market", panel.market_labels) if economy.model.market_shock else None,
-            shared("group", economy.group_labels) if economy.group_labels else None,
-        )
-
-
 class Economy:
     def __init__(self, model: Model, panel: Panel) -> None:
         _refuse_crowds(panel)
-        formulas = " ".join(
-            [*(getattr(model, name) for name in EQUATIONS), model.instruments or ""]
-        )
+        formulas = [*(getattr(model, name) for name in EQUATIONS), model.instruments or ""]
+        panel = panel.answering_to([*words_of(" ".join(formulas)), model.group_shock or "market"])
         self.model = model
-        self.panel = panel = panel.answering_to(
-            [*words_of(formulas), model.group_shock or "market"]
-        )
+        self.panel = panel
         self.competition = competition_named(model.competition)
         self.regressors = [
             build_regressors(name, getattr(model, name), panel) for name in EQUATIONS
@@ -155,17 +86,17 @@ class Economy:
 
     def indices(self, parameters: Parameters, rows: slice = slice(None)) -> Floats:
         """(3, rows): the observed parts Xβ, Wφ and Zγ."""
-        return _indices(self._design[rows], parameters.coefficients)
+        return linear_indices(self._design[rows], parameters.coefficients)
 
     def payoffs(
         self, parameters: Parameters, block: range, indices: Floats, shocks: Shocks
     ) -> tuple[Floats, Floats]:
         """Each firm's value d - a c and log hurdle ln(a F / M), both (rows, draws)."""
         log_size = self._log_size[self.panel.rows(block)]
-        value, log_hurdle = _payoffs(indices, shocks.firm, log_size, parameters.price)
+        value, log_hurdle = values_and_hurdles(indices, shocks.firm, log_size, parameters.price)
         for shared in (shocks.market, shocks.group):
             if shared is not None:
-                _add_by_market(shared, self.panel.local_starts(block), log_hurdle)
+                add_by_market(shared, self.panel.local_starts(block), log_hurdle)
         return value, log_hurdle
 
     def equilibria(
@@ -206,7 +137,7 @@ class Economy:
         panel, price, nesting = self.panel, parameters.price, parameters.nesting
         markups = self.competition.markups(panel.share[rows], panel.within_share[rows], nesting)
         observed = self.log_odds[rows], self.log_within_share[rows], panel.price[rows]
-        return _residuals(*observed, markups, indices, price, nesting)
+        return implied_shocks(*observed, markups, indices, price, nesting)
 
 
 def _refuse_crowds(panel: Panel) -> None:
@@ -224,85 +155,3 @@ def _groups(panel: Panel, column: str) -> list[str]:
     differs = groups != groups[panel.starts[panel.market]]
     panel.table.refuse(differs, column, "the group differs within this market.")
     return list(groups)
-
-
-@kernel
-def _correlate(normals: Floats, loading: Floats) -> Floats:
-    shocks = np.empty_like(normals)
-    first, second, third = normals[0].ravel(), normals[1].ravel(), normals[2].ravel()
-    demand, cost, fixed = shocks[0].ravel(), shocks[1].ravel(), shocks[2].ravel()
-    a, b, c, d, e, f = (
-        loading[0, 0], loading[1, 0], loading[1, 1], loading[2, 0], loading[2, 1], loading[2, 2]
-    )  # fmt: skip
-    for i in range(len(first)):
-        x, y, z = first[i], second[i], third[i]
-        demand[i], cost[i], fixed[i] = a * x, b * x + c * y, d * x + e * y + f * z
-    return shocks
-
-
-@kernel
-def _indices(design: Floats, coefficients: tuple[Floats, ...]) -> Floats:
-    """Not by BLAS, whose rounding depends on where in the matrix a row lies."""
-    indices, column = np.zeros((len(coefficients), len(design))), 0
-    for k in range(len(coefficients)):
-        for coefficient in coefficients[k]:
-            for row in range(len(design)):
-                indices[k, row] += design[row, column] * coefficient
-            column += 1
-    return indices
-
-
-@kernel
-def _payoffs(
-    indices: Floats, shocks: Floats, log_size: Floats, price: float
-) -> tuple[Floats, Floats]:
-    """An infinite cost just keeps the firm out."""
-    value, log_hurdle = np.empty(shocks.shape[1:]), np.empty(shocks.shape[1:])
-    for row in range(len(value)):
-        _shift(shocks[1, row], indices[1, row], value[row])
-    flat, tastes, log_price = value.ravel(), shocks[0].ravel(), math.log(-price)
-    for i in range(len(flat)):
-        flat[i] = exp(flat[i]) * price + tastes[i]
-    for row in range(len(value)):
-        _raise(value[row], indices[0, row])
-        _shift(shocks[2, row], indices[2, row] + log_price - log_size[row], log_hurdle[row])
-    return value, log_hurdle
-
-
-@kernel
-def _add_by_market(shared: Floats, starts: Ints, totals: Floats) -> None:
-    for m in range(len(shared)):
-        for row in range(starts[m], starts[m + 1]):
-            add_multiple(shared[m], 1.0, totals[row])
-
-
-@inlined
-def _shift(values: Floats, by: float, out: Floats) -> None:
-    for r in range(len(values)):
-        out[r] = values[r] + by
-
-
-@inlined
-def _raise(values: Floats, by: float) -> None:
-    for r in range(len(values)):
-        values[r] += by
-
-
-@kernel
-def _residuals(
-    log_odds: Floats,
-    log_within_share: Floats,
-    prices: Floats,
-    markups: Floats,
-    indices: Floats,
-    price: float,
-    nesting: float,
-) -> Floats:
-    out = np.empty((2, len(prices)))
-    for row in range(len(prices)):
-        utility = log_odds[row] - price * prices[row] - nesting * log_within_share[row]
-        out[0, row] = utility - indices[0, row]
-    for row in range(len(prices)):
-        cost = prices[row] + markups[row] / price
-        out[1, row] = log(0.0 if cost < 0.0 else cost) - indices[1, row]
-    return out

@@ -3,7 +3,8 @@
 import numpy as np
 
 from entrygame._arrays import Floats, Ints
-from entrygame._model.economy import Draws, Economy
+from entrygame._model.draws import Draws
+from entrygame._model.economy import Economy
 from entrygame._model.parameters import Parameters
 from entrygame._model.solved import solve
 from entrygame._parallel.workers import Workers

@@ -8,9 +8,10 @@ from scipy import sparse
 
 from entrygame._arrays import Floats
 from entrygame._game.enumeration import Equilibria
-from entrygame._model.draws import Stream
-from entrygame._model.economy import Draws, Economy
+from entrygame._model.draws import Draws
+from entrygame._model.economy import Economy
 from entrygame._model.parameters import Parameters
+from entrygame._model.streams import Stream
 from entrygame._moments.grid import GridMoments
 from entrygame._moments.pooled import PooledMoments
 from entrygame._parallel.workers import Task, Workers

@@ -11,7 +11,8 @@ from entrygame._arrays import Floats, Ints
 from entrygame._errors import EntrygameError
 from entrygame._game.enumeration import MAX_FIRMS, Equilibria
 from entrygame._kernel import kernel
-from entrygame._model.economy import Draws, Economy
+from entrygame._model.draws import Draws
+from entrygame._model.economy import Economy
 from entrygame._model.parameters import Parameters
 from entrygame._moments.cells import market_cells
 from entrygame._parallel.workers import Workers

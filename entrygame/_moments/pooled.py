@@ -7,7 +7,8 @@ import numpy as np
 from entrygame._arrays import Floats, Ints
 from entrygame._game.enumeration import MAX_FIRMS, Equilibria
 from entrygame._kernel import inlined, kernel, summing
-from entrygame._model.economy import Draws, Economy
+from entrygame._model.draws import Draws
+from entrygame._model.economy import Economy
 from entrygame._model.parameters import Parameters
 from entrygame._moments.instruments import build_instruments
 from entrygame._parallel.workers import Workers

@@ -44,6 +44,11 @@ class Workers:
         self._blocks: dict[int, list[range]] = {}
         keep_freed_memory()
 
+    def __getstate__(self) -> dict[str, object]:
+        """A copy in another process finds its own team and share."""
+        kept = {name: value for name, value in vars(self).items() if name.startswith("_")}
+        return kept | {"markets": self.markets, "_blocks": {}}
+
     @cached_property
     def team(self) -> Team:
         """Found at the first simulation, so that one rank alone can load and read results."""

@@ -8,8 +8,8 @@ import pandas as pd
 
 from entrygame._data.markets import Markets
 from entrygame._errors import require_choice
-from entrygame._model.draws import Stream
 from entrygame._model.specification import Model
+from entrygame._model.streams import Stream
 from entrygame._problem.simulate import simulate
 
 

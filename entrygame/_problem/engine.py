@@ -12,8 +12,9 @@ from entrygame._exogenous.gmm import estimate_gmm
 from entrygame._exogenous.result import PointEstimate
 from entrygame._inference.criterion import Criterion, Space, contribution_variances, weights_from
 from entrygame._model.coordinates import Coordinates
-from entrygame._model.draws import Stream
-from entrygame._model.economy import Draws, Economy
+from entrygame._model.draws import Draws
+from entrygame._model.economy import Economy
+from entrygame._model.streams import Stream
 from entrygame._moments.contributions import FAMILIES, Moments, contributions, model_covariance
 from entrygame._parallel.resources import available_memory, serial_algebra
 from entrygame._parallel.workers import Task, Workers

@@ -8,7 +8,7 @@ import pandas as pd
 from entrygame._arrays import Floats
 from entrygame._counterfactual.fit import entry_fit, outcome_fit
 from entrygame._display import as_html
-from entrygame._model.economy import Draws
+from entrygame._model.draws import Draws
 from entrygame._problem.engine import Engine
 
 _GAMES = 4_000_000  # for each entrant's range of prices, which needs more draws than a mean

@@ -11,7 +11,8 @@ from entrygame._counterfactual.merger import Merger
 from entrygame._data.cells import label
 from entrygame._data.markets import Panel
 from entrygame._errors import EntrygameError
-from entrygame._model.economy import Draws, Economy
+from entrygame._model.draws import Draws
+from entrygame._model.economy import Economy
 from entrygame._problem.effects import MergerEffects
 from entrygame._problem.engine import Engine
 

@@ -11,10 +11,11 @@ from entrygame._data.markets import Markets, Panel
 from entrygame._data.reader import read_covariates, with_outcomes
 from entrygame._errors import require_choice, require_integer
 from entrygame._game.enumeration import MAX_FIRMS
-from entrygame._model.draws import Stream
-from entrygame._model.economy import Draws, Economy
+from entrygame._model.draws import Draws
+from entrygame._model.economy import Economy
 from entrygame._model.parameters import ParameterValues
 from entrygame._model.specification import Model
+from entrygame._model.streams import Stream
 
 
 def _reversed_bits(structures: Ints) -> Ints:

@@ -122,6 +122,9 @@ def _merger(effects: merger_tables.Scenarios, subset: str) -> Iterator[Part]:
         "Bounds allow for any selection among equilibria, and are the widest over members of the "
         f"confidence set. {merger_tables.terms(effects)}"
     )
+    if "outcomes" not in next(iter(effects.values()))._tables:  # saved in format 1
+        yield merger_tables.transitions(effects, subset)
+        return
     yield merger_tables.changes(effects, subset)
     yield from merger_tables.details(effects, subset)
     for each in list(effects.values())[: None if subset == "all" else 1]:

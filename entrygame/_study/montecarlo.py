@@ -86,7 +86,7 @@ def collect(
 
 
 def _claim(folder: Folder, experiment: Experiment) -> None:
-    wanted = asdict(experiment) | {"study": study_as_json(experiment.study)}
+    wanted = _as_json(experiment)
     if folder.has(_FILE):
         saved = folder.read_json(_FILE).get("experiment", {})
         if changes := changed_keys(saved, wanted):
@@ -98,6 +98,10 @@ def _claim(folder: Folder, experiment: Experiment) -> None:
     folder.refuse_existing("replications", "replications.csv", "coverage.csv")
     header = {"format_version": _FORMAT_VERSION, "entrygame": __version__}
     folder.write_json(_FILE, header | {"experiment": wanted})
+
+
+def _as_json(experiment: Experiment) -> dict[str, object]:
+    return asdict(experiment) | {"study": study_as_json(experiment.study)}
 
 
 def _file(number: int) -> str:
@@ -143,7 +147,7 @@ def _one(job: tuple[Experiment, Path, int]) -> None:
     folder, name = Folder(out), f"replication{number}"
     try:
         with alone(), serial_algebra(), reporting_to(Listener(), only=True):
-            with checkpoints.checkpointed(folder, name, None):
+            with checkpoints.checkpointed(folder, name, _as_json(experiment)):
                 folder.write_table(_file(number), experiment.replicate(number))
             checkpoints.discard_checkpoints(folder, name)
     except EntrygameError as error:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from entrygame._errors import EntrygameWarning, require_choice
 from entrygame._inference.cutoff import Settings
-from entrygame._model.draws import Stream
+from entrygame._model.streams import Stream
 from entrygame._problem.designs import design_named
 from entrygame._problem.estimate import require_estimable
 from entrygame._problem.problem import Problem

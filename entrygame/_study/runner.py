@@ -53,9 +53,8 @@ def run_study(
             warnings.simplefilter("ignore", EntrygameWarning)  # the summary shows them
             manifest.finish(stage, _COMPUTE[stage](folder, plan, run))
             if stage == "report":
-                folder.team.lead(
-                    partial(_write_page, out, summary(read_run(folder, manifest, plan)))
-                )
+                whole = summary(read_run(folder, manifest, plan))
+                folder.team.lead(partial(_write_page, out, whole))
 
     stages = STAGES[: STAGES.index(until) + 1]
     manifest, changes = plan_changes(folder, plan, overwrite)

@@ -1,5 +1,7 @@
 import numpy as np
+import pytest
 
+from entrygame import EntrygameError
 from entrygame._game.enumeration import enumerate_games
 
 
@@ -34,10 +36,13 @@ def test_without_a_pure_equilibrium_all_undominated_structures_are_possible():
     assert enumerated(loads, capacity) == ([0b01000 + subset for subset in range(8)], False)
 
 
-def test_games_with_very_many_equilibria_outgrow_the_first_buffer():
+def test_games_with_very_many_equilibria_outgrow_the_first_buffer(monkeypatch):
     """Any 6 of 12 identical firms, in each of three games."""
     loads, capacity = np.tile(1 - np.eye(12), (3, 1)), np.full(36, 5.5)
     found = enumerate_games(np.zeros(3, int), np.full(3, 4095), loads, capacity)
     assert found.counts.tolist() == [924] * 3
     assert {structure.bit_count() for structure in found.structures.tolist()} == {6}
     assert len(set(found.structures[:924])) == 924
+    monkeypatch.setattr("entrygame._game.enumeration._MOST_ENTRIES", 100)
+    with pytest.raises(EntrygameError, match="too many to list"):
+        enumerate_games(np.zeros(3, int), np.full(3, 4095), loads, capacity)

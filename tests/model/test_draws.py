@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import entrygame as eg
-from entrygame._model.draws import Stream
+from entrygame._model.streams import Stream
 from entrygame._problem.designs import DESIGNS
 
 LABELS = [(f"m{m}", firm) for m in range(500) for firm in "AB"]

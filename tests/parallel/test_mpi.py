@@ -159,4 +159,5 @@ def test_copies_that_cannot_see_each_other_stop(finished, tmp_path, prelude, rem
 
 
 def test_without_a_launcher_mpi_is_never_loaded(finished):
-    assert "mpi4py" not in sys.modules
+    assert (finished[1] / "report.html").exists()
+    assert "mpi4py.MPI" not in sys.modules

@@ -1,6 +1,7 @@
 """However the markets are split, and whether draws are kept or not, no digit changes."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -38,6 +39,11 @@ def test_draws_that_do_not_fit_are_made_again(monkeypatch):
     problem, got = everything("airline", threads=2)
     assert 0 < len(problem._engine.draws._kept) < len(problem._engine.workers.blocks(13)) / 2
     assert got == expected
+
+
+def test_a_problem_can_be_sent_to_another_process(problem, design):
+    expected = problem.objective(design.truth)
+    assert pickle.loads(pickle.dumps(problem)).objective(design.truth) == expected
 
 
 def test_sums_are_exact_and_close_to_the_unrounded_ones():

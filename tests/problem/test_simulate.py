@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import entrygame as eg
-from entrygame._model.draws import Stream
-from entrygame._model.economy import Draws
+from entrygame._model.draws import Draws
+from entrygame._model.streams import Stream
 from entrygame._problem.designs import DESIGNS
 
 

@@ -1,0 +1,67 @@
+"""The `submit` and `status` commands."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from entrygame._cli.options import (
+    DataFile,
+    Overrides,
+    Overwrite,
+    RunFolder,
+    StudyFile,
+    Until,
+)
+from entrygame._cli.session import session
+
+
+def submit(
+    study: StudyFile,
+    out: RunFolder,
+    data: DataFile = None,
+    overrides: Overrides = None,
+    until: Until = "report",
+    overwrite: Overwrite = False,
+    nodes: Annotated[int, typer.Option(min=1)] = 1,
+    tasks: Annotated[
+        int | None, typer.Option(min=1, help="MPI ranks in all. By default, one on each node.")
+    ] = None,
+    threads: Annotated[int, typer.Option(min=1, help="Cores for each task.")] = 1,
+    time: Annotated[
+        str, typer.Option(help="The job requeues itself if this runs out.")
+    ] = "2:00:00",
+    memory: Annotated[
+        str | None, typer.Option(help="For each node, as in 16G. By default, an estimate.")
+    ] = None,
+    partition: Annotated[str | None, typer.Option(metavar="NAME")] = None,
+    account: Annotated[str | None, typer.Option(metavar="NAME")] = None,
+    setup: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LINE", help="A shell line to run first, as in 'module load mpi'."),
+    ] = None,
+    launcher: Annotated[
+        str | None, typer.Option(metavar="COMMAND", help="Such as 'srun --mpi=pmix' or mpiexec.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only print the script.")] = False,
+) -> None:
+    """Check a study, write its batch script into DIR, and give that to sbatch."""
+    from entrygame._cluster import submit as cluster
+
+    with session() as team:
+        work = cluster.Work(study, out, data, overrides or (), until, overwrite)
+        size = (nodes, tasks or nodes, threads, time, memory)
+        job = cluster.Request(*size, partition, account, setup or (), launcher).job(work)
+        if dry_run:
+            print(job.script(), end="")
+        else:
+            number = team.lead(lambda: cluster.submit(job, out))
+            print(f"Submitted job {number}. Its log will be {out / f'slurm-{number}.out'}.")
+
+
+def status(directory: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Show the stage, progress and best criterion of a running or stopped job."""
+    from entrygame._study.status import describe
+
+    with session():
+        print(*describe(directory), sep="\n")

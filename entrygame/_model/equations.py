@@ -1,0 +1,115 @@
+"""The model's equations as kernels, over one block of markets."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from entrygame._arrays import Floats, Ints
+from entrygame._elementary import add_multiple, exp, log
+from entrygame._kernel import inlined, kernel
+from entrygame._model.parameters import Parameters
+
+
+@dataclass(frozen=True, eq=False)
+class Shocks:
+    """A block's shocks. ``firm`` is (3, rows, draws), in the order of EQUATIONS.
+
+    ``market`` and ``group`` are (markets, draws), or None.
+    """
+
+    firm: Floats
+    market: Floats | None
+    group: Floats | None
+
+    def column(self, draw: int) -> "Shocks":
+        shared = (None if s is None else s[:, draw, None].copy() for s in (self.market, self.group))
+        return Shocks(self.firm[:, :, draw, None].copy(), *shared)
+
+    def scaled(self, parameters: Parameters) -> "Shocks":
+        """From independent standard normals to the model's shocks."""
+        market = None if self.market is None else parameters.market_deviation * self.market
+        group = None if self.group is None else parameters.group_deviation * self.group
+        return Shocks(_correlate(self.firm, parameters.loading), market, group)
+
+
+@kernel
+def _correlate(normals: Floats, loading: Floats) -> Floats:
+    shocks = np.empty_like(normals)
+    first, second, third = normals[0].ravel(), normals[1].ravel(), normals[2].ravel()
+    demand, cost, fixed = shocks[0].ravel(), shocks[1].ravel(), shocks[2].ravel()
+    a, b, c, d, e, f = (
+        loading[0, 0], loading[1, 0], loading[1, 1], loading[2, 0], loading[2, 1], loading[2, 2]
+    )  # fmt: skip
+    for i in range(len(first)):
+        x, y, z = first[i], second[i], third[i]
+        demand[i], cost[i], fixed[i] = a * x, b * x + c * y, d * x + e * y + f * z
+    return shocks
+
+
+@kernel
+def linear_indices(design: Floats, coefficients: tuple[Floats, ...]) -> Floats:
+    """Not by BLAS, whose rounding depends on where in the matrix a row lies."""
+    indices, column = np.zeros((len(coefficients), len(design))), 0
+    for k in range(len(coefficients)):
+        for coefficient in coefficients[k]:
+            for row in range(len(design)):
+                indices[k, row] += design[row, column] * coefficient
+            column += 1
+    return indices
+
+
+@kernel
+def values_and_hurdles(
+    indices: Floats, shocks: Floats, log_size: Floats, price: float
+) -> tuple[Floats, Floats]:
+    """An infinite cost just keeps the firm out."""
+    value, log_hurdle = np.empty(shocks.shape[1:]), np.empty(shocks.shape[1:])
+    for row in range(len(value)):
+        _shift(shocks[1, row], indices[1, row], value[row])
+    flat, tastes, log_price = value.ravel(), shocks[0].ravel(), math.log(-price)
+    for i in range(len(flat)):
+        flat[i] = exp(flat[i]) * price + tastes[i]
+    for row in range(len(value)):
+        _raise(value[row], indices[0, row])
+        _shift(shocks[2, row], indices[2, row] + log_price - log_size[row], log_hurdle[row])
+    return value, log_hurdle
+
+
+@kernel
+def add_by_market(shared: Floats, starts: Ints, totals: Floats) -> None:
+    for m in range(len(shared)):
+        for row in range(starts[m], starts[m + 1]):
+            add_multiple(shared[m], 1.0, totals[row])
+
+
+@inlined
+def _shift(values: Floats, by: float, out: Floats) -> None:
+    for r in range(len(values)):
+        out[r] = values[r] + by
+
+
+@inlined
+def _raise(values: Floats, by: float) -> None:
+    for r in range(len(values)):
+        values[r] += by
+
+
+@kernel
+def implied_shocks(
+    log_odds: Floats,
+    log_within_share: Floats,
+    prices: Floats,
+    markups: Floats,
+    indices: Floats,
+    price: float,
+    nesting: float,
+) -> Floats:
+    out = np.empty((2, len(prices)))
+    for row in range(len(prices)):
+        utility = log_odds[row] - price * prices[row] - nesting * log_within_share[row]
+        out[0, row] = utility - indices[0, row]
+    for row in range(len(prices)):
+        cost = prices[row] + markups[row] / price
+        out[1, row] = log(0.0 if cost < 0.0 else cost) - indices[1, row]
+    return out

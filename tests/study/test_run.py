@@ -89,8 +89,9 @@ def test_users_text_stays_text(command, tmp_path):
     assert "=1+1" in set(eg.load(tmp_path / "run").counterfactuals["best"].transitions()["before"])
 
 
-def test_format_1_opens_whole():
-    folder = FIXTURES / "format_1"
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_format_opens_whole(version):
+    folder = FIXTURES / f"format_{version}"
     run = eg.load(folder)
     assert len(run.problem.markets) == 200
     for table, name in [
@@ -112,6 +113,19 @@ def test_format_1_opens_whole():
     assert recomputed == pytest.approx(run.estimate.specification.statistic, rel=1e-6)
     assert run.confidence_set.contains(DESIGN.truth)
     assert run.confidence_set.sample(5)["price"].nunique() == 5
+
+
+def test_format_2_has_the_merger_and_the_fit():
+    folder = FIXTURES / "format_2"
+    run = eg.load(folder)
+    for name in ("price_changes", "outcomes", "harm", "fixed_structure"):
+        written = pd.read_csv(folder / f"{name}.csv").query("subset == 'east'")
+        loaded = getattr(run.counterfactuals["best"], name)(subset="east")
+        np.testing.assert_allclose(loaded["upper"], written["upper"][: len(loaded)])
+    np.testing.assert_allclose(run.fit.entry, pd.read_csv(folder / "fit_entry.csv", index_col=0))
+    assert len(run.estimate.slices()) == 42
+    again = run.problem.counterfactual(eg.Merger("A", "B"), run.confidence_set, parameter_draws=16)
+    pd.testing.assert_frame_equal(again.outcomes(), run.counterfactuals["best"].outcomes())
 
 
 def test_format_1_says_how_to_get_the_newer_tables(command, tmp_path):

@@ -2,8 +2,8 @@
 
     python scripts/check_kills.py STUDY [ARGUMENTS OF entrygame run]
 
-Attempts take turns on one process and, with the mpich extra, on two ranks. Needs a study that
-runs for a minute or so.
+Attempts take turns on one process and, with the mpich extra, on two ranks. Checkpoints are saved
+every half second, so that a short study will do and kills also land in writes.
 """
 
 import random
@@ -17,6 +17,12 @@ from pathlib import Path
 import psutil
 
 KILLS = 20
+PROGRAM = """
+from entrygame._cli.app import main
+from entrygame._study import checkpoints
+checkpoints.SECONDS_BETWEEN_SAVES = 0.5
+main()
+"""
 
 
 def results(folder: Path) -> dict[str, bytes]:
@@ -28,7 +34,7 @@ def attempt(out: Path, ranks: int, seconds: float | None) -> bool:
     """Whether the run finished before it was killed."""
     mpiexec = Path(sys.executable).with_name("mpiexec")
     launcher = [str(mpiexec), "-n", str(ranks)] if ranks > 1 and mpiexec.exists() else []
-    command = [*launcher, sys.executable, "-m", "entrygame", "run", *sys.argv[1:], f"--out={out}"]
+    command = [*launcher, sys.executable, "-c", PROGRAM, "run", *sys.argv[1:], f"--out={out}"]
     with tempfile.TemporaryFile("w+") as log:
         job = psutil.Popen(command, stdout=log, stderr=log)
         with suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
@@ -48,13 +54,15 @@ def main() -> None:
         sys.exit(__doc__)
     rng, kills, rounds = random.Random(0), 0, 0
     with tempfile.TemporaryDirectory() as scratch:
-        began, whole = time.monotonic(), Path(scratch, "whole")
-        attempt(whole, 1, None)
+        whole = Path(scratch, "whole")
+        attempt(whole, 1, None)  # this one also compiles
+        began = time.monotonic()
+        attempt(Path(scratch, "timed"), 1, None)
         seconds = time.monotonic() - began
         while kills < KILLS:
             out, rounds = Path(scratch, str(rounds)), rounds + 1
             while not attempt(
-                out, 1 + kills % 2, rng.uniform(0, 0.6 * seconds) if kills < KILLS else None
+                out, 1 + kills % 2, rng.uniform(0, 0.4 * seconds) if kills < KILLS else None
             ):
                 kills += 1
                 status = [sys.executable, "-m", "entrygame", "status", str(out)]

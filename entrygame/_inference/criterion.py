@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from entrygame._arrays import Floats
+from entrygame._elementary import dot
 from entrygame._inference.box_qp import solve_box_qp
+from entrygame._kernel import kernel
 from entrygame._parallel.workers import Task, Workers
 from entrygame._progress import count, evaluated
 
@@ -50,6 +52,23 @@ def violation(weights: Floats, means: Floats) -> tuple[float, Floats]:
     else:
         nearest = solve_box_qp(weights, np.zeros(len(weights)), means[0], means[1])
     return float(nearest @ weigh(weights, nearest)), nearest
+
+
+def violations(weights: Floats, means: Floats) -> Floats:
+    """`violation`'s value for each of many (2, moments) means."""
+    if weights.ndim == 1:
+        return np.asarray(np.clip(0.0, means[:, 0], means[:, 1]) ** 2 @ weights)
+    return _violations(weights, np.ascontiguousarray(means))
+
+
+@kernel
+def _violations(weights: Floats, means: Floats) -> Floats:
+    values, zeros = np.zeros(len(means)), np.zeros(len(weights))
+    for s in range(len(means)):
+        nearest = solve_box_qp(weights, zeros, means[s, 0], means[s, 1])
+        for k in range(len(nearest)):
+            values[s] += nearest[k] * dot(weights[k], nearest)
+    return values
 
 
 def weigh(weights: Floats, values: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Fitting surfaces to real evaluations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -29,24 +29,18 @@ class Fitter:
             self.space, weights, self.origin.point, self.axes, terms[0], linear, curvature
         )
 
-    def fit_subsamples(
-        self, evaluations: Sequence[Evaluation], whole: Surface, shares: Floats
-    ) -> list[Surface]:
-        """A surface for each subsample, which holds the given share of the markets.
+    def fit_gaps(self, evaluations: Sequence[Evaluation]) -> Floats:
+        """(1 + parameters, subsamples, 2, moments): each subsample's means less the whole
+        sample's, as a constant and slopes in z.
 
-        Each has its own level and slopes, but the whole sample's curvature. Its own would be
-        mostly simulation noise, with false minima far away.
+        A curvature of its own would be mostly simulation noise, with false minima far away.
         """
         projector = self._projector(evaluations, curved=False)
-        surfaces = []
-        for s, share in enumerate(shares):
-            gaps = np.array([each.subsample_means[s] - each.means for each in evaluations])
-            terms = np.tensordot(projector, gaps, 1)
-            constant, linear = whole.constant + terms[0], whole.linear + terms[1:]
-            surfaces.append(
-                replace(whole, weights=share * whole.weights, constant=constant, linear=linear)
-            )
-        return surfaces
+        gaps = [
+            np.tensordot(projector, [e.subsample_means[s] - e.means for e in evaluations], 1)
+            for s in range(len(evaluations[0].subsample_means))
+        ]
+        return np.stack(gaps, axis=1)
 
     def _projector(self, evaluations: Sequence[Evaluation], curved: bool) -> Floats:
         """(terms, evaluations): the weighted least-squares fit, as a linear map."""

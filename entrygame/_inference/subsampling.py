@@ -4,15 +4,14 @@ T_s(θ) = b (Q_s(θ) - min Q_s) on subsamples of b = n/4 markets. A subsample is
 the same contributions, and is re-minimised on its own surface.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy.stats import chi2
 
 from entrygame._arrays import Floats, Ints
-from entrygame._inference.criterion import violation
+from entrygame._inference.criterion import violations
 from entrygame._inference.surface import Surface
 from entrygame._parallel.workers import Workers
 
@@ -34,32 +33,48 @@ def quantile(statistics: Floats, level: float) -> Floats:
     return np.asarray(np.quantile(statistics, level, axis=0, method="higher"))
 
 
-@dataclass(frozen=True, eq=False)
 class Subsamples:
-    """Each subsample's surface, with its least value and where that lies."""
+    """Each subsample's surface, with its least value and where that lies.
 
-    surfaces: Sequence[Surface]
-    minima: Floats
-    minimisers: Floats
-    scale: float
+    A surface is the ``whole`` sample's plus the subsample's ``gaps``, and its weights shrink by
+    the subsample's share of the markets.
+    """
 
-    @classmethod
-    def minimised(
-        cls, surfaces: Sequence[Surface], start: Floats, scale: float, workers: Workers
-    ) -> "Subsamples":
+    def __init__(
+        self,
+        whole: Surface,
+        gaps: Floats,
+        shares: Floats,
+        start: Floats,
+        scale: float,
+        workers: Workers,
+    ) -> None:
+        self._whole, self._gaps, self._shares, self.scale = whole, gaps, shares, FRACTION * scale
+        self.surfaces = [
+            replace(
+                whole,
+                weights=share * whole.weights,
+                constant=whole.constant + gap[0],
+                linear=whole.linear + gap[1:],
+            )
+            for share, gap in zip(shares, gaps.swapaxes(0, 1), strict=True)
+        ]
+
         def minimum(surface: Surface) -> Floats:
-            return np.append(*surface.minimum(start, FRACTION * scale))
+            return np.append(*surface.minimum(start, self.scale))
 
-        found = np.array(workers.spread([partial(minimum, surface) for surface in surfaces]))
-        return cls(surfaces, found[:, 0], found[:, 1:], FRACTION * scale)
+        found = np.array(workers.spread([partial(minimum, surface) for surface in self.surfaces]))
+        self.minima, self.minimisers = found[:, 0], found[:, 1:]
 
-    def statistics(self, means: Sequence[Floats] | Floats) -> Floats:
+    def statistics(self, means: Floats) -> Floats:
         """T_s at one point, from each subsample's means there."""
-        values = [violation(s.weights, m)[0] for s, m in zip(self.surfaces, means, strict=True)]
-        return np.asarray(np.maximum(np.array(values) - self.minima, 0.0))
+        values = self._shares * violations(self._whole.weights, means)
+        return np.asarray(np.maximum(values - self.minima, 0.0))
 
     def predicted(self, z: Floats) -> Floats:
-        return self.statistics([surface.means(z) for surface in self.surfaces])
+        means = self._whole.polynomial(z) + np.tensordot(np.append(1.0, z), self._gaps, 1)
+        crossed = means[:, :1] > means[:, 1:]
+        return self.statistics(np.where(crossed, means.mean(axis=1, keepdims=True), means))
 
     def profile_cutoff(self, direction: Floats, minimiser: Floats, level: float) -> float:
         """The cutoff for one function of the parameters, whose gradient in z is ``direction``.

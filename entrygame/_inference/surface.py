@@ -42,14 +42,14 @@ class Surface:
         return np.asarray(np.linalg.solve(self.axes, point - self.origin), np.float64)
 
     def means(self, z: Floats) -> Floats:
-        return _uncrossed(self._polynomial(z))
+        return _uncrossed(self.polynomial(z))
 
     def value(self, z: Floats) -> float:
         return violation(self.weights, self.means(z))[0]
 
     def through(self, evaluation: Evaluation) -> "Surface":
         """Shifted to agree with a real evaluation."""
-        fitted = self._polynomial(self.locate(evaluation.point))
+        fitted = self.polynomial(self.locate(evaluation.point))
         return replace(self, constant=self.constant + evaluation.means - fitted)
 
     def allows(self, z: Floats) -> bool:
@@ -105,7 +105,8 @@ class Surface:
         first = start if guess is None else guess
         return _slsqp(lambda z: (-unit @ z, -unit), first, [self._limits(start, reach), inside])
 
-    def _polynomial(self, z: Floats) -> Floats:
+    def polynomial(self, z: Floats) -> Floats:
+        """The means as fitted, before any that cross are joined."""
         return _polynomial(self.constant, self.linear, self.curvature, np.ascontiguousarray(z))
 
     def _slope(self, z: Floats) -> tuple[float, Floats]:

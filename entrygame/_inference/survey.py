@@ -109,8 +109,6 @@ class Survey:
         self._fitter = Fitter(self.space, self.centre, axes, self.centre.value + cutoff, curved)
         self.surface = self._fitter.fit(self._probes, self.criterion.weights)
         self.lowest, self.minimiser = self.surface.minimum(np.zeros(len(axes)), cutoff)
-        shares = self._membership.mean(axis=1)
-        surfaces = self._fitter.fit_subsamples(self._probes, self.surface, shares)
-        self.subsamples = Subsamples.minimised(
-            surfaces, self.minimiser, cutoff, self.criterion.workers
-        )
+        gaps, shares = self._fitter.fit_gaps(self._probes), self._membership.mean(axis=1)
+        workers = self.criterion.workers
+        self.subsamples = Subsamples(self.surface, gaps, shares, self.minimiser, cutoff, workers)

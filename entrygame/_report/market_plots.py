@@ -77,6 +77,7 @@ def plot_transitions(
     ax.set_xticks(range(len(columns)), map(plain, columns), rotation=35, ha="right", fontsize=8)
     ax.set_yticks(range(len(rows)), [plain(f"{x} ({origins[x]:,.1f})") for x in rows], fontsize=8)
     ax.set(xlabel="structure after", ylabel="structure before (markets)")
-    ax.set_title(plain(f"{merger.survivor} absorbs {merger.target}: {merger.scenario}"))
+    where = "" if subset == "all" else f", subset {subset}"
+    ax.set_title(plain(f"{merger.survivor} absorbs {merger.target}: {merger.scenario}{where}"))
     ax.figure.colorbar(image, ax=ax, label=f"probability (text: bounds; blank: below {_BLANK})")
     return ax

@@ -122,7 +122,7 @@ def details(effects: Scenarios, subset: str) -> Iterator[Sheet]:
 
 
 def harm(effects: MergerEffects, subset: str) -> Sheet:
-    worst = effects.harm(subset=subset).head(_MARKETS_SHOWN)
+    worst = effects.harm(subset=subset).query("change < 0").head(_MARKETS_SHOWN)
     rows = [
         [market, number(surplus), number(change), bounds(lower, upper), number(fixed)]
         for market, surplus, change, lower, upper, fixed in worst.itertuples(index=False)
@@ -131,7 +131,8 @@ def harm(effects: MergerEffects, subset: str) -> Sheet:
     note = (
         "One market's figures rest on its own draws alone, so close ranks are a matter of chance."
     )
-    return Sheet(f"Where consumers fare worst: {effects.merger.scenario}", header, rows, note=note)
+    note = note if rows else "At the estimate, consumers lose surplus in no market."
+    return Sheet(f"Where consumers lose most: {effects.merger.scenario}", header, rows, note=note)
 
 
 def _events(

@@ -75,7 +75,8 @@ def _estimates(summary: Summary, estimate: Estimate, region: ConfidenceSet) -> I
         yield _picture(caption, draw, (7, 4))
     yield _picture("The search from each start.", partial(set_plots.plot_search, estimate), (8, 4))
     yield _panels(
-        "The criterion as each parameter moves alone, with the others at the estimate.",
+        "The criterion as each parameter moves alone, with the others at the estimate. If the "
+        "estimate sits on one of the search's limits, a slice may fall beyond it.",
         lambda axes: set_plots.plot_slices(estimate, ax=axes),
         len(free),
         1.7,

@@ -11,7 +11,9 @@ import platform
 import time
 import tracemalloc
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +22,7 @@ from entrygame._parallel.resources import available_cores, serial_algebra
 from entrygame._problem.designs import DESIGNS, Design
 from scripts.benchmark import baselines
 
-_DRAWS, _SLOW_DRAWS, _LIBRARY_GAMES, _ROUNDS = 100, 2, 40, 7
+_DRAWS, _SLOW_DRAWS, _LIBRARY_GAMES = 100, 2, 40
 
 
 @dataclass(frozen=True)
@@ -40,9 +42,9 @@ class Case:
         return lambda: problem.objective(self.parameters)
 
 
-def race(*rivals: Callable[[], object]) -> list[float]:
+def race(*rivals: Callable[[], object], rounds: int = 7) -> list[float]:
     """Each one's least time, after a round that compiles and makes the draws."""
-    times = np.empty((_ROUNDS + 1, len(rivals)))
+    times = np.empty((rounds + 1, len(rivals)))
     for row in times:
         for k, rival in enumerate(rivals):
             began = time.perf_counter()
@@ -65,7 +67,7 @@ def methods(name: str, case: Case) -> None:
     fast, paper, floor = race(
         case.objective(ours),
         case.objective(slow),
-        lambda: [baselines.floor(block.firm) for block in shocks],
+        lambda: [baselines.floor(block.firm, 1) for block in shocks],
     )
     games = len(case.markets) * _DRAWS
     paper *= _DRAWS / _SLOW_DRAWS
@@ -94,8 +96,19 @@ def library_seconds(case: Case, problem: eg.Problem) -> float:
 
 
 def threads(name: str, case: Case) -> None:
-    one, two = race(*(case.objective(case.problem(threads=count)) for count in (1, 2)))
-    print(f"{name}: two threads are {one / two:.2f} times as fast as one")
+    """Two virtual cores may be less than two real ones, so plain arithmetic is timed as well."""
+    numbers = np.zeros((3, 100, 100))
+
+    def arithmetic(count: int) -> None:
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(lambda _: baselines.floor(numbers, 2000), range(2)))
+
+    objectives = [case.objective(case.problem(threads=count)) for count in (1, 2)]
+    times = race(*objectives, partial(arithmetic, 1), partial(arithmetic, 2), rounds=30)
+    print(
+        f"{name}: two threads are {times[0] / times[1]:.2f} times as fast as one "
+        f"(on plain arithmetic, {times[2] / times[3]:.2f})"
+    )
 
 
 def scaling() -> None:

@@ -33,7 +33,7 @@ def _every_structure(
     draws, width = values.shape[1], np.diff(starts).max()
     offsets, found = np.zeros((len(starts) - 1) * draws + 1, np.int64), []
     profitable, firms = np.zeros(1 << width, np.int64), np.empty(width, np.int64)
-    value, hurdle, work = np.empty(width), np.empty(width), np.empty((3, width))
+    value, hurdle, work = np.empty(width), np.empty(width), np.empty((4, width))
     for m in range(len(starts) - 1):
         count = starts[m + 1] - starts[m]
         for r in range(draws):
@@ -45,7 +45,7 @@ def _every_structure(
                     if (structure >> j) & 1:
                         firms[entrants], value[entrants] = j, values[starts[m] + j, r]
                         entrants += 1
-                _iterate_markups(value[:entrants], nesting, work[0], work[1], work[2])
+                _iterate_markups(value[:entrants], nesting, work)
                 profitable[structure] = 0
                 for k in range(entrants):
                     if work[0, k] * work[1, k] >= hurdle[firms[k]]:
@@ -61,29 +61,29 @@ def _every_structure(
 
 
 @inlined
-def _iterate_markups(
-    value: Floats, nesting: float, markup: Floats, share: Floats, weight: Floats
-) -> None:
-    """The pricing condition as a fixed point in a (p - c). Steps are halved if they
-    overshoot, as they do for a dominant firm."""
-    spread, damping, last = 1.0 - nesting, 1.0, 0.0
+def _iterate_markups(value: Floats, nesting: float, work: Floats) -> None:
+    """The pricing condition as a fixed point in a (p - c), from the markups of equal firms.
+    Steps are halved if they overshoot. ``work`` ends up with markups and shares on top."""
+    markup, share, weight, last = work[0], work[1], work[2], work[3]
+    spread, damping = 1.0 - nesting, 1.0
     for k in range(len(value)):
-        markup[k] = 1.0
+        markup[k], last[k] = spread / (1.0 - nesting / len(value)), 0.0
     for _ in range(1000):
         total = 0.0
         for k in range(len(value)):
             weight[k] = math.exp((value[k] - markup[k]) / spread)
             total += weight[k]
-        inside, change = 1.0 / (1.0 + total**-spread), 0.0
+        inside, change, overshoot = 1.0 / (1.0 + total**-spread), 0.0, 0.0
         for k in range(len(value)):
             within = weight[k] / total
             share[k] = within * inside
-            step = spread / (1.0 - nesting * within - spread * share[k]) - markup[k]
-            markup[k] += damping * min(step, 1.0)
-            change = step if abs(step) > abs(change) else change
-        if abs(change) < _TOLERANCE:
+            step = min(spread / (1.0 - nesting * within - spread * share[k]) - markup[k], 1.0)
+            markup[k] += damping * step
+            change, overshoot = max(change, abs(step)), overshoot - last[k] * (step + 0.6 * last[k])
+            last[k] = step
+        if change < _TOLERANCE:
             return
-        damping, last = damping / 2 if change * last < -0.6 * last**2 else damping, change
+        damping = damping / 2 if overshoot > 0.0 else damping
 
 
 def library_equilibria(value: Floats, log_hurdle: Floats, nesting: float) -> list[int]:
@@ -113,9 +113,12 @@ def library_equilibria(value: Floats, log_hurdle: Floats, nesting: float) -> lis
 
 
 @compiled
-def floor(normals: Floats) -> float:
+def floor(normals: Floats, repeats: int) -> float:
     """Read the draws once, and take the exponential of each marginal and fixed cost."""
-    return _read(normals[0].ravel(), normals[1].ravel(), normals[2].ravel())
+    total = 0.0
+    for k in range(repeats):
+        total += _read(normals[0].ravel()[k:], normals[1].ravel(), normals[2].ravel())
+    return total
 
 
 @summing

@@ -4,9 +4,11 @@ A market's results never depend on its neighbours. Before they are added they ar
 multiples of 2^-24, so every sum below 2^29 is exact and can be taken in any order.
 """
 
+import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache, cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -84,7 +86,9 @@ class Workers:
         return [result for part in parts for result in part]
 
     def map_own(self, task: Callable[[range], Result], draws: int) -> list[Result]:
-        return list(self._in_threads(task, self.blocks(draws)))
+        parts = self._in_threads(lambda blocks: {block: task(block) for block in blocks}, draws)
+        results = {block: result for part in parts for block, result in part.items()}
+        return [results[block] for block in self.blocks(draws)]
 
     def sum(self, task: Task, draws: int, width: int) -> Floats:
         """The total over all markets of a task whose rows hold ``width`` numbers."""
@@ -136,26 +140,33 @@ class Workers:
             return out
 
         def own() -> Floats:
-            blocks = self.blocks(draws)
-            queue = iter(blocks)  # one for all threads, so that none idles
-            parts = self._in_threads(totals, [queue] * min(self.threads, len(blocks)))
-            return sum(parts, np.zeros(shape))
+            return sum(self._in_threads(totals, draws), np.zeros(shape))
 
         return self.team.add(own, about + repr(shape).encode())
 
-    def _in_threads(self, task: Callable[..., Result], items: Sequence[object]) -> Iterator[Result]:
-        if min(self.threads, len(items)) <= 1:
-            yield from map(task, items)
-            return
-        # A pool per call costs microseconds, and nothing is left running across a fork.
-        with ThreadPoolExecutor(self.threads) as pool:
-            yield from pool.map(task, items)
+    def _in_threads(self, work: Callable[[Iterator[range]], Result], draws: int) -> list[Result]:
+        """Each thread's result, from blocks that all take from one queue, so that none idles."""
+        blocks = self.blocks(draws)
+        queue, helpers = iter(blocks), range(min(self.threads, len(blocks)) - 1)
+        others = [_pool(os.getpid(), self.threads - 1).submit(work, queue) for _ in helpers]
+        try:
+            return [work(queue), *(other.result() for other in others)]
+        finally:
+            deque(queue, 0)  # after an error or Ctrl-C, leave the others nothing to do
+            wait(others)
 
     def _split(self, markets: range, parts: int) -> list[range]:
         """Consecutive ranges of about equal cost."""
         first, last = self._cumulative[[markets.start, markets.stop]]
         cuts = np.searchsorted(self._cumulative, np.linspace(first, last, parts + 1)[1:-1])
         return [range(*ends) for ends in pairwise([markets.start, *cuts.tolist(), markets.stop])]
+
+
+@cache
+def _pool(process: int, threads: int) -> ThreadPoolExecutor:
+    """Kept, because new threads take milliseconds to reach cores of their own. A fork has lost
+    its parent's threads, and gets another."""
+    return ThreadPoolExecutor(threads)
 
 
 @inlined

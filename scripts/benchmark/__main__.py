@@ -10,14 +10,13 @@ import argparse
 import platform
 import time
 import tracemalloc
-from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 import entrygame as eg
+from entrygame._arrays import Floats
 from entrygame._parallel.resources import available_cores, serial_algebra
 from entrygame._problem.designs import DESIGNS, Design
 from scripts.benchmark import baselines
@@ -42,15 +41,19 @@ class Case:
         return lambda: problem.objective(self.parameters)
 
 
-def race(*rivals: Callable[[], object], rounds: int = 7) -> list[float]:
-    """Each one's least time, after a round that compiles and makes the draws."""
-    times = np.empty((rounds + 1, len(rivals)))
+def rounds(rivals: Sequence[Callable[[], object]], count: int) -> Floats:
+    """(count, rivals) times, after a round that compiles and makes the draws."""
+    times = np.empty((count + 1, len(rivals)))
     for row in times:
         for k, rival in enumerate(rivals):
             began = time.perf_counter()
             rival()
             row[k] = time.perf_counter() - began
-    return list(times[1:].min(axis=0))
+    return times[1:]
+
+
+def race(*rivals: Callable[[], object]) -> list[float]:
+    return list(rounds(rivals, 7).min(axis=0))
 
 
 def methods(name: str, case: Case) -> None:
@@ -67,7 +70,7 @@ def methods(name: str, case: Case) -> None:
     fast, paper, floor = race(
         case.objective(ours),
         case.objective(slow),
-        lambda: [baselines.floor(block.firm, 1) for block in shocks],
+        lambda: [baselines.floor(block.firm) for block in shocks],
     )
     games = len(case.markets) * _DRAWS
     paper *= _DRAWS / _SLOW_DRAWS
@@ -96,18 +99,10 @@ def library_seconds(case: Case, problem: eg.Problem) -> float:
 
 
 def threads(name: str, case: Case) -> None:
-    """Two virtual cores may be less than two real ones, so plain arithmetic is timed as well."""
-    numbers = np.zeros((3, 100, 100))
-
-    def arithmetic(count: int) -> None:
-        with ThreadPoolExecutor(count) as pool:
-            list(pool.map(lambda _: baselines.floor(numbers, 2000), range(2)))
-
-    objectives = [case.objective(case.problem(threads=count)) for count in (1, 2)]
-    times = race(*objectives, partial(arithmetic, 1), partial(arithmetic, 2), rounds=30)
+    """By the median over rounds, since two cores are less often both undisturbed than one."""
+    times = rounds([case.objective(case.problem(threads=count)) for count in (1, 2)], 40)
     print(
-        f"{name}: two threads are {times[0] / times[1]:.2f} times as fast as one "
-        f"(on plain arithmetic, {times[2] / times[3]:.2f})"
+        f"{name}: two threads are {np.median(times[:, 0] / times[:, 1]):.2f} times as fast as one"
     )
 
 

@@ -113,12 +113,9 @@ def library_equilibria(value: Floats, log_hurdle: Floats, nesting: float) -> lis
 
 
 @compiled
-def floor(normals: Floats, repeats: int) -> float:
+def floor(normals: Floats) -> float:
     """Read the draws once, and take the exponential of each marginal and fixed cost."""
-    total = 0.0
-    for k in range(repeats):
-        total += _read(normals[0].ravel()[k:], normals[1].ravel(), normals[2].ravel())
-    return total
+    return _read(normals[0].ravel(), normals[1].ravel(), normals[2].ravel())
 
 
 @summing

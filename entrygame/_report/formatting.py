@@ -1,6 +1,7 @@
 """Numbers and tables as text. Users' text is never read as markup."""
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
@@ -13,9 +14,11 @@ from rich.text import Text
 WIDTH = 118
 
 
-def plain_console(**options: object) -> Console:
+def plain_console() -> Console:
     """A console wide enough for every table, which would otherwise have its numbers cut."""
-    return Console(width=WIDTH, markup=False, highlight=False, emoji=False, **options)  # type: ignore[arg-type]
+    # Open MPI gives each rank a terminal, even when its own output goes to a log.
+    terminal = False if "OMPI_COMM_WORLD_SIZE" in os.environ else None
+    return Console(width=WIDTH, markup=False, highlight=False, emoji=False, force_terminal=terminal)
 
 
 def number(value: float) -> str:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from entrygame._cli.session import session
+from entrygame._cli.context import command_context
 from entrygame._errors import EntrygameError
 
 
@@ -37,7 +37,7 @@ def airlines(
     from entrygame._report.formatting import Sheet, plain_console
     from entrygame._study.storage import Folder
 
-    with session():
+    with command_context():
         names = [out.name, f"{out.stem}_routes.csv", f"{out.stem}_steps.csv"]
         inputs = [p.resolve() for p in (airports, tickets, coupons, markets, routes, t100) if p]
         if out.suffix.lower() != ".csv":

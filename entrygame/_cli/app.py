@@ -12,6 +12,7 @@ import typer
 from entrygame import __version__
 from entrygame._cli.airlines import airlines
 from entrygame._cli.cluster import status, submit
+from entrygame._cli.context import command_context
 from entrygame._cli.options import (
     DataFile,
     DesignName,
@@ -22,7 +23,6 @@ from entrygame._cli.options import (
     Threads,
     Until,
 )
-from entrygame._cli.session import session
 
 _DEMO_DESIGN = "monte_carlo"
 _DEMO_SETTINGS = {"draws": 30, "starts": 2, "parameter_draws": 40}
@@ -58,7 +58,7 @@ def demo(
     ] = None,
 ) -> None:
     """Run the whole pipeline on synthetic data, with the truth beside the intervals."""
-    with session(resumable=True) as team, tempfile.TemporaryDirectory() as scratch:
+    with command_context(resumable=True) as team, tempfile.TemporaryDirectory() as scratch:
         from entrygame._problem.designs import design_named
         from entrygame._study.template import write_template
 
@@ -79,7 +79,7 @@ def init(
     """Write a commented study.toml and a synthetic markets.csv to start from."""
     from entrygame._study.template import write_template
 
-    with session():
+    with command_context():
         study = write_template(directory, design)
         print(f"Wrote {study} and {study.with_name('markets.csv')}.")
 
@@ -95,7 +95,7 @@ def check(
     from entrygame._study.plan import checked_plan
     from entrygame._study.schema import read_study
 
-    with session():
+    with command_context():
         plan = checked_plan(read_study(study, overrides or (), data), str(study), threads)
         console = plain_console()
         console.print(data_line(plan.problem.markets), *sheets(plan.problem.markets))
@@ -125,7 +125,7 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Run a study, or resume it. The same under mpiexec and srun."""
-    with session(resumable=True) as team:
+    with command_context(resumable=True) as team:
         _run(team.rank, study, out, data, overrides or (), until, threads, overwrite=overwrite)
         print(f"\nThe results are in {out}.")
 
@@ -155,7 +155,7 @@ def montecarlo(
 
     The study is the one that `init` writes for the design, changed by any --set.
     """
-    with session(resumable=True) as team:
+    with command_context(resumable=True) as team:
         from entrygame._cli.progress import show_progress
         from entrygame._report.coverage import coverage_report
         from entrygame._report.formatting import plain_console

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from entrygame._cli.context import command_context
 from entrygame._cli.options import (
     DataFile,
     Overrides,
@@ -13,7 +14,6 @@ from entrygame._cli.options import (
     StudyFile,
     Until,
 )
-from entrygame._cli.session import session
 
 
 def submit(
@@ -48,7 +48,7 @@ def submit(
     """Check a study, write its batch script into DIR, and give that to sbatch."""
     from entrygame._cluster import submit as cluster
 
-    with session() as team:
+    with command_context() as team:
         work = cluster.Work(study, out, data, overrides or (), until, overwrite)
         size = (nodes, tasks or nodes, threads, time, memory)
         job = cluster.Request(*size, partition, account, setup or (), launcher).job(work)
@@ -63,5 +63,5 @@ def status(directory: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Show the stage, progress and best criterion of a running or stopped job."""
     from entrygame._study.status import describe
 
-    with session():
+    with command_context():
         print(*describe(directory), sep="\n")

@@ -30,8 +30,8 @@ def forecast(plan: Plan) -> Forecast:
     evaluation = min(times) * draws / sample.count
 
     search = study.estimation.starts * 2 * free * (5 + 15 * min(20 / draws, 1))
-    members = study.merger.parameter_draws if study.merger else 0
-    evaluations = search + _probes(free) + 45 * free + members * (5 + 2 * len(plan.mergers))
+    mergers = plan.parameter_draws * (3 + 6 * len(plan.mergers))
+    evaluations = search + _probes(free) + 70 * free + mergers
     return Forecast(evaluation, evaluation * evaluations)
 
 

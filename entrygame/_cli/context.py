@@ -18,7 +18,7 @@ STOPPED = 75  # EX_TEMPFAIL: the same command resumes
 
 
 @contextmanager
-def session(resumable: bool = False) -> Iterator[Team]:
+def command_context(resumable: bool = False) -> Iterator[Team]:
     """A resumable command shows its progress, and on a signal saves and exits with STOPPED."""
     team = Team()
     with ExitStack() as stack:

@@ -132,7 +132,7 @@ def build_confidence_set(
     return ConfidenceSet(
         settings.level,
         settings.covers,
-        _warnings(result, criterion.history[0].value, table),
+        _warnings(result, criterion.history[0].value, table, engine.family),
         _engine=engine,
         _metric=metric,
         _region=result.region,
@@ -180,8 +180,15 @@ def _judge(engine: Engine, name: str, end: Endpoint, upper: bool) -> tuple[float
     return end.value, "at_bound" if name in coordinates.limits_reached(point) else ""
 
 
-def _warnings(result: Inference, searched: float, table: pd.DataFrame) -> tuple[str, ...]:
+def _warnings(
+    result: Inference, searched: float, table: pd.DataFrame, family: str
+) -> tuple[str, ...]:
     notes = []
+    if family == "grid":
+        notes.append(
+            "With the grid moments, profile intervals cover too rarely in simulations. Report "
+            "lower and upper, or use the pooled moments."
+        )
     if result.region.minimum < searched - 1e-6:
         notes.append(
             f"Mapping the set found a better fit than the search had (nQ "

@@ -71,4 +71,5 @@ def test_a_grid_set_covers_the_truth():
     problem = eg.Problem(model, design.simulate(1500), draws=5, moments="grid")
     region = problem.estimate(1).confidence_set()
     assert region.contains(design.truth)
+    assert "cover too rarely" in region.warnings[0]
     assert region.intervals().loc["price", ["lower", "upper"]].between(-0.03, -0.01).all()

@@ -20,6 +20,7 @@ from entrygame._problem.engine import Engine, Metric
 from entrygame._problem.quantities import parameter_quantities, statistic_quantities
 
 ENDS = ("lower", "upper", "profile_lower", "profile_upper")
+_MARKETS_PER_MOMENT = 40  # 16 were too few, and 80 enough
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,7 +133,7 @@ def build_confidence_set(
     return ConfidenceSet(
         settings.level,
         settings.covers,
-        _warnings(result, criterion.history[0].value, table, engine.family),
+        (*_doubts(engine, metric), *_warnings(result, criterion.history[0].value, table)),
         _engine=engine,
         _metric=metric,
         _region=result.region,
@@ -180,15 +181,20 @@ def _judge(engine: Engine, name: str, end: Endpoint, upper: bool) -> tuple[float
     return end.value, "at_bound" if name in coordinates.limits_reached(point) else ""
 
 
-def _warnings(
-    result: Inference, searched: float, table: pd.DataFrame, family: str
-) -> tuple[str, ...]:
+def _doubts(engine: Engine, metric: Metric) -> list[str]:
+    """Where Monte Carlo experiments found the set to cover, and the profile intervals not."""
+    markets, moments = engine.economy.independent_markets, len(metric.moments.names)
+    if engine.family == "grid":
+        cause = "the grid moments"
+    elif markets < _MARKETS_PER_MOMENT * moments:
+        cause = f"only {markets:,} independent markets for {moments} moments"
+    else:
+        return []
+    return [f"With {cause}, profile intervals may cover too rarely. Report lower and upper."]
+
+
+def _warnings(result: Inference, searched: float, table: pd.DataFrame) -> tuple[str, ...]:
     notes = []
-    if family == "grid":
-        notes.append(
-            "With the grid moments, profile intervals cover too rarely in simulations. Report "
-            "lower and upper, or use the pooled moments."
-        )
     if result.region.minimum < searched - 1e-6:
         notes.append(
             f"Mapping the set found a better fit than the search had (nQ "

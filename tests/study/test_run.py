@@ -25,6 +25,7 @@ def test_a_moved_run_loads_and_equals_the_python_interface(command, study, tmp_p
     code, out, err = command("run", study, "--out", tmp_path / "run")
     assert code == 0
     assert "95% set" in out
+    assert "With only 200 independent markets for 62 moments, profile intervals" in out
     assert "A absorbs B" in out
     assert "Stage merger" in err
     markets = eg.read_markets(study.with_name("markets.csv"))

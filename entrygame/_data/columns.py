@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from entrygame._data import cells
-from entrygame._data.files import Options, Source, read_cells
+from entrygame._data.files import Cells, Options, Source, read_cells
 from entrygame._data.names import spelled
 from entrygame._data.table import Style, Table
 from entrygame._errors import EntrygameError, require_choice, suggest
@@ -18,11 +18,32 @@ def read_table(
     options: Options,
 ) -> Table:
     """``standard`` lists other accepted names for each column, and ``columns`` has the user's.
-    ``labels`` are never numbers. Columns that are not standard are typed here."""
+    ``labels`` are never numbers."""
+    return as_table(
+        find_cells(source, standard, columns, options), standard, labels, columns, options
+    )
+
+
+def find_cells(
+    source: Source,
+    standard: Mapping[str, Sequence[str]],
+    columns: Mapping[str, str],
+    options: Options,
+) -> Cells:
     if not isinstance(columns, Mapping) or not all(isinstance(c, str) for c in columns.values()):
         raise EntrygameError("columns must map standard names to yours, as in {'firm': 'carrier'}.")
     names = [*standard, *columns.values(), *(name for each in standard.values() for name in each)]
-    found = read_cells(source, names, options)
+    return read_cells(source, names, options)
+
+
+def as_table(
+    found: Cells,
+    standard: Mapping[str, Sequence[str]],
+    labels: Collection[str],
+    columns: Mapping[str, str],
+    options: Options,
+) -> Table:
+    """Columns that are not standard are typed here."""
     headers = _headers(list(found.frame.columns), standard, columns, found.source)
     frame = found.frame.rename(columns={theirs: name for name, theirs in headers.items()})
     marks = cells.decimal_marks(frame.drop(columns=list(labels), errors="ignore"))

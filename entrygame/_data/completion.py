@@ -27,6 +27,7 @@ def complete_panel(
         raise EntrygameError(
             "complete_panel takes Markets from read_markets, and a list of columns."
         )
+    markets._panel.require_single_products("complete_panel")
     frame, keys = markets.to_frame(), list(active_in)
     covariates = [name for name in frame.columns if name not in (*OUTCOMES, "market", "firm")]
     for name in keys:
@@ -62,7 +63,7 @@ def complete_panel(
             f"{', '.join(unknown)} cannot be inferred for the {len(rows):,} added rows, and stay "
             "missing. To use them, fill them in to_frame() and read that again."
         )
-    if unserved is None and (markets._panel.structures != 0).all():
+    if unserved is None and markets._panel.count(markets._panel.entered).all():
         notes.append(
             "Every market is served. If markets without firms were left out, entry looks easier "
             "than it is and fixed costs are biased. List them in unserved=."

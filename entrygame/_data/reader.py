@@ -7,19 +7,21 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from entrygame._arrays import Floats
 from entrygame._data import cells
-from entrygame._data.columns import read_table, require_columns
+from entrygame._data.columns import as_table, find_cells, read_table, require_columns
 from entrygame._data.files import Options, Source
 from entrygame._data.markets import OUTCOMES, Markets, Panel
 from entrygame._data.names import plain_name
+from entrygame._data.rows import potential_entrants, refuse_active_outsiders
+from entrygame._data.sales import with_sales
 from entrygame._data.table import Table, all_problems
 from entrygame._errors import EntrygameError, announce
 
-_LEADING = ("market", "firm", "entered", "price", "quantity", "market_size")
+_KEYS = ("market", "firm")
 _PYBLP = {"market": "market_ids", "firm": "firm_ids", "price": "prices", "share": "shares"}
 _STANDARD = {
-    name: [_PYBLP[name]] if name in _PYBLP else [] for name in (*_LEADING, "share", "potential")
+    name: [_PYBLP[name]] if name in _PYBLP else []
+    for name in (*_KEYS, "entered", "price", "quantity", "market_size", "share", "potential")
 }
 
 ONLY_ACTIVE = (
@@ -37,14 +39,14 @@ def read_markets(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Markets:
-    """Read and check a table with one row per market and potential entrant.
+    """Read and check a table with one row per market and potential entrant, or product.
 
     ``source`` is a DataFrame or the path of a text, Excel, Stata or Parquet file, which may be
     compressed. ``columns`` maps standard names to yours, as in ``{"firm": "carrier"}``. The other
     arguments are needed only if a message asks for them. docs/data.md lists the columns.
     """
     markets = checked_markets(source, columns, Options(encoding, decimal, sheet))
-    if markets._panel.entered.all():
+    if markets._panel.entered.all() and not markets._panel.has_products:
         announce([f"In {markets._panel.table.source} {ONLY_ACTIVE}"])
     return markets
 
@@ -52,148 +54,78 @@ def read_markets(
 def checked_markets(
     source: Source, columns: Mapping[str, str] | None = None, options: Options | None = None
 ) -> Markets:
-    table = read_table(source, _STANDARD, _LEADING[:2], columns or {}, options or Options())
+    table = _read_rows(source, columns or {}, options or Options())
     by_firm = [c for c in table.frame.columns if plain_name(c).startswith(("price", "entered"))]
     if "firm" not in table.frame and len(by_firm) > 1 and "price" not in table.frame:
         raise EntrygameError(
             f"{table.source} has no column 'firm', and columns such as {by_firm[0]!r}. If it has "
             "a row per market and a column per firm, convert it with entrygame.from_wide."
         )
-    sales = "share" if "share" in table.frame else "quantity"
-    require_columns(table, "market", "firm", "market_size", "price", sales)
+    _require_outcomes(table)
     with all_problems():
         if "potential" in table.frame:
-            _refuse_active_outsiders(table)
-        return with_outcomes(_potential_entrants(table))
+            refuse_active_outsiders(table)
+        return with_outcomes(potential_entrants(table))
 
 
 def read_covariates(source: Source) -> Panel:
     """The potential entrants of a table, without any outcomes it may hold."""
-    table = read_table(source, _STANDARD, _LEADING[:2], {}, Options())
-    require_columns(table, "market", "firm", "market_size")
+    table = read_table(source, _STANDARD, _KEYS, {}, Options())
+    require_columns(table, *_KEYS)
     frame = table.frame.drop(columns=list(OUTCOMES), errors="ignore")
     with all_problems():
-        return _potential_entrants(replace(table, frame=frame))
+        return potential_entrants(replace(table, frame=frame))
 
 
 def read_unserved(source: Source, served: pd.DataFrame, needed: list[str]) -> pd.DataFrame:
     """Further markets, with those of the ``served`` ones' columns that the table has."""
     table = read_table(source, {"market": [], "market_size": []}, ["market"], {}, Options())
-    require_columns(table, "market", "market_size", *needed)
-    names, size = cells.labels(table, "market"), cells.numeric(table, "market_size")
-    frame = table.frame.assign(market=names, market_size=size)
+    sizes = ["market_size"] if "market_size" in served else []
+    require_columns(table, "market", *sizes, *needed)
+    frame = table.frame.assign(market=cells.labels(table, "market"))
+    frame = frame.assign(**{name: cells.numeric(table, name) for name in sizes})
     known = frame["market"].isin(served["market"]) | frame.duplicated("market")
     table.refuse(known.to_numpy(), "market", "this market is listed already.")
     return frame[[name for name in served.columns if name in frame]]
 
 
 def with_outcomes(panel: Panel) -> Markets:
-    """Check entry, prices and quantities, and put them in standard form."""
+    """Check entry, and prices and sales if the table has them, and put them in standard form."""
     table = panel.table
-    price = cells.numeric(table, "price")
-    sales, quantity = _quantities(panel)
-    entered = np.nan_to_num(quantity) != 0
-    if "entered" in table.frame:  # a faulty flag is reported, and must not fault the row's sales
-        unknown = np.isnan(cells.flag_values(table, "entered"))
-        entered = np.where(unknown, entered, cells.flags(table, "entered"))
-    for column, values in ((sales, quantity), ("price", price)):
-        table.refuse(
-            entered & ~(np.isfinite(values) & (values > 0)),
-            column,
-            "the firm entered, so this must be a positive number.",
-        )
-        table.refuse(
-            ~entered & (np.nan_to_num(values) != 0),
-            column,
-            "the firm did not enter, so this must be empty or 0.",
-        )
-    with np.errstate(all="ignore"):
-        inside = panel.total(np.where(entered, quantity, 0.0))[panel.market] / panel.market_size
-    first_entrant = (
-        entered & ~pd.Series(np.where(entered, panel.market, -1)).duplicated().to_numpy()
-    )
-    table.refuse(
-        first_entrant & (inside >= 1 - 1e-14),  # 0.7 + 0.2 + 0.1 rounds to just under 1
-        sales,
-        lambda row: (
-            f"this market's shares sum to {inside[row]:.6g}. They must sum to less than 1, "
-            "because market_size also counts people who do not buy."
-        ),
-    )
-    frame = table.frame.drop(columns="share", errors="ignore").assign(
-        entered=entered.astype(np.int64),
-        price=np.where(entered, price, np.nan),
-        quantity=np.where(entered, quantity, np.nan),
-    )
+    if "price" in table.frame:
+        frame = with_sales(panel)
+    else:
+        frame = table.frame.assign(entered=cells.flags(table, "entered").astype(np.int64))
     for name in frame.columns:  # Parquet cannot save a column that mixes numbers and text
         if frame[name].dtype.kind == "O" and "mixed" in infer_dtype(frame[name].astype(object)):
             frame[name] = cells.covariate(table, name)
-    frame = frame[[*_LEADING, *(name for name in frame.columns if name not in _LEADING)]]
+    keys = ["market", "firm", *(["product"] if panel.has_products else [])]
+    leading = [name for name in (*keys, *OUTCOMES, "market_size") if name in frame]
+    frame = frame[[*leading, *(name for name in frame.columns if name not in leading)]]
     return Markets(Panel(replace(table, frame=frame), panel.firms))
 
 
-def _refuse_active_outsiders(table: Table) -> None:
-    """A row that `potential` drops must not take sales with it."""
-    outsiders = table.take(cells.flag_values(table, "potential") == 0)
-    for column in OUTCOMES:
-        if column in table.frame:
-            read = cells.flag_values if column == "entered" else cells.numeric
-            outsiders.refuse(
-                np.nan_to_num(read(outsiders, column)) != 0,
-                column,
-                "the firm is marked as not a potential entrant, so this must be empty or 0.",
-            )
+def _read_rows(source: Source, columns: Mapping[str, str], options: Options) -> Table:
+    """``product`` is a standard column only where it is mapped, or needed to tell rows apart."""
+    found = find_cells(source, _STANDARD, columns, options)
+    if "product" not in columns:
+        table = as_table(found, _STANDARD, _KEYS, columns, options)
+        if not all(name in table.frame for name in _KEYS):
+            return table
+        if (
+            not pd.DataFrame({k: list(map(cells.label, table.frame[k])) for k in _KEYS})
+            .duplicated()
+            .any()
+        ):
+            return table
+    standard = _STANDARD | {"product": ["product_ids"]}
+    return as_table(found, standard, [*_KEYS, "product"], columns, options)
 
 
-def _potential_entrants(table: Table) -> Panel:
-    frame = table.frame.assign(market=cells.labels(table, "market"))
-    frame = frame.assign(firm=cells.labels(table, "firm"))
-    table = replace(table, frame=frame)
-    keys = list(zip(frame["market"], frame["firm"], strict=True))
-    table.refuse(
-        (frame.duplicated(["market", "firm"]) & (frame["market"] != "")).to_numpy(),
-        "firm",
-        lambda row: f"duplicate of row {frame.index[keys.index(keys[row])]}.",
-    )
-    firms = tuple(sorted(set(frame["firm"])))
-    # Sorting makes every later result independent of the order of the rows.
-    table = table.take(np.array(sorted(range(len(keys)), key=keys.__getitem__), np.int64))
-    if "potential" in frame:
-        table = table.take(cells.flags(table, "potential"))
-    if table.frame.empty:
-        raise EntrygameError(f"{table.source} has no rows of potential entrants.")
-
-    size = cells.numeric(table, "market_size")
-    table.refuse(~(np.isfinite(size) & (size > 0)), "market_size", "must be a positive number.")
-    size = np.where(np.isfinite(size) & (size > 0), size, np.nan)
-    frame = table.frame.drop(columns="potential", errors="ignore").assign(market_size=size)
-    panel = Panel(replace(table, frame=frame), firms)
-    first = panel.starts[panel.market]
-    table.refuse(
-        (np.abs(size - size[first]) > 0) & (frame["market"] != "").to_numpy(),
-        "market_size",
-        lambda row: (
-            f"{size[row]} differs from {size[first[row]]} in row {frame.index[first[row]]}. "
-            "A market has one size."
-        ),
-    )
-    return panel
-
-
-def _quantities(panel: Panel) -> tuple[str, Floats]:
-    """The column that gives sales, and the quantities it implies."""
-    table = panel.table
-    if "share" not in table.frame:
-        return "quantity", cells.numeric(table, "quantity")
-    # A faulty size is reported already, and must not fault the shares as well.
-    implied = cells.numeric(table, "share") * np.nan_to_num(panel.market_size, nan=1.0)
-    if "quantity" not in table.frame:
-        return "share", implied
-    quantity = cells.numeric(table, "quantity")
-    table.refuse(
-        ~np.isclose(np.nan_to_num(implied), np.nan_to_num(quantity), rtol=1e-3)
-        & (panel.market_size > 0),
-        "share",
-        "this is not quantity / market_size. Keep one of the two columns.",
-    )
-    return "quantity", quantity
+def _require_outcomes(table: Table) -> None:
+    """Either entry alone, or prices together with sales."""
+    if any(name in table.frame for name in ("price", "quantity", "share")):
+        sales = "share" if "share" in table.frame else "quantity"
+        require_columns(table, *_KEYS, "price", sales)
+    else:
+        require_columns(table, *_KEYS, "entered")

@@ -57,6 +57,11 @@ class Table:
     headers: dict[str, str]
     style: Style = field(default_factory=Style)
 
+    @property
+    def keys(self) -> list[str]:
+        """The columns that tell rows apart."""
+        return ["market", "firm", *(["product"] if "product" in self.headers else [])]
+
     def take(self, rows: Ints | Bools) -> "Table":
         return replace(self, frame=self.frame.iloc[rows])
 
@@ -64,7 +69,7 @@ class Table:
         """A row's position in the source, and its market and firm where they are known."""
         keys = [
             f"{name} {value!r}"
-            for name in ("market", "firm")
+            for name in self.keys
             if name in self.frame and isinstance(value := self.frame[name].iloc[row], str) and value
         ]
         return f"row {self.frame.index[row]}" + (f" ({', '.join(keys)})" if keys else "")

@@ -47,6 +47,8 @@ def estimate_demand(
     """
     if not isinstance(markets, Markets):
         raise EntrygameError(f"Expected Markets from read_markets, not {type(markets).__name__}.")
+    markets._panel.require("estimate_demand", "price", "quantity", "market_size")
+    markets._panel.require_single_products("estimate_demand")
     economy = Economy(Model(demand, "1", "1", instruments=instruments), markets._panel)
     panel, source = economy.panel, economy.panel.table.source
     equation = Linear.holding(economy, 0, {} if nested else {"nesting": 0.0})

@@ -1,0 +1,159 @@
+"""The checked panel: rows sorted by market and firm, with each market's rows together."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from entrygame._arrays import Bools, Floats, Ints
+from entrygame._data.names import spelled
+from entrygame._data.table import Table
+from entrygame._errors import EntrygameError
+
+OUTCOMES = ("entered", "price", "quantity", "share")
+
+
+class Panel:
+    """Potential entrants as arrays. Market m owns rows ``starts[m]:starts[m + 1]``.
+
+    ``firms`` includes those that the table lists but marks as a potential entrant nowhere.
+    """
+
+    def __init__(self, table: Table, firms: tuple[str, ...]) -> None:
+        self.table = table
+        self.frame = table.frame
+        self.firms = firms
+        self.market_labels: list[str] = self.frame["market"].tolist()
+        self.firm_labels: list[str] = self.frame["firm"].tolist()
+        self.market: Ints = pd.factorize(self.frame["market"])[0].astype(np.int64)
+        self.starts: Ints = np.searchsorted(self.market, np.arange(self.market[-1] + 2))
+        self.slot: Ints = np.arange(len(self.frame)) - self.starts[self.market]
+        self.markets = len(self.starts) - 1
+        self._local_starts: dict[range, Ints] = {}
+        self.most_firms = int(self.slot.max()) + 1
+
+    def require(self, purpose: str, *columns: str) -> None:
+        """Refuse a table that lacks these columns. ``purpose`` opens a sentence, as in "The
+        pricing model". With a market size, quantities and shares follow from each other."""
+        wanted = list(columns)
+        if "share" in self.frame and "quantity" not in self.frame:
+            wanted = ["market_size" if name == "quantity" else name for name in wanted]
+        if "quantity" in self.frame and "share" not in self.frame:
+            wanted = ["market_size" if name == "share" else name for name in wanted]
+        if missing := [name for name in dict.fromkeys(wanted) if name not in self.frame]:
+            raise EntrygameError(
+                f"{self.table.source} has no column {' or '.join(map(repr, missing))}. {purpose} "
+                f"needs {'them' if missing[1:] else 'it'}. Add what is missing, or map another "
+                f"name with columns={{{missing[0]!r}: ...}} ([data.columns] in a study file)."
+            )
+
+    def require_single_products(self, purpose: str) -> None:
+        if self.has_products:
+            row = int(np.argmax(~self.first_of_firm))
+            raise EntrygameError(
+                f"{self.table.source}, {self.table.place(row)}: this firm has several products in "
+                f"the market. {purpose} needs one row per market and firm. Combine each firm's "
+                "products into one."
+            )
+
+    def describe(self) -> str:
+        unserved = (self.count(self.entered) == 0).sum()
+        text = f"{self.markets:,} markets ({unserved:,} unserved), "
+        text += f"{self.first_of_firm.sum():,} potential entrants, {self.entrants.sum():,} entrants"
+        return text + (f" with {self.entered.sum():,} products" if self.has_products else "")
+
+    def answering_to(self, names: Iterable[str]) -> "Panel":
+        """With copies of the columns that these names spell in another style, such as x for X."""
+        covariates = [column for column in self.frame.columns if column not in OUTCOMES]
+        found = {name: spelled(name, covariates) for name in names if name not in self.frame}
+        copies = {name: self.frame[alike[0]] for name, alike in found.items() if len(alike) == 1}
+        if not copies:
+            return self
+        return Panel(replace(self.table, frame=self.frame.assign(**copies)), self.firms)
+
+    def column(self, name: str) -> Floats:
+        return self.frame[name].to_numpy(np.float64)
+
+    def total(self, values: Floats) -> Floats:
+        """Sums over each market's rows."""
+        return np.add.reduceat(values, self.starts[:-1], axis=0)
+
+    def count(self, marked: Bools) -> Ints:
+        """How many of each market's rows are marked."""
+        return np.add.reduceat(marked.astype(np.int64), self.starts[:-1])
+
+    def rows(self, block: range) -> slice:
+        return slice(self.starts[block.start], self.starts[block.stop])
+
+    def local_starts(self, block: range) -> Ints:
+        """``starts`` for a block's own rows."""
+        if block not in self._local_starts:
+            starts = self.starts[block.start : block.stop + 1]
+            self._local_starts[block] = starts - int(starts[0])
+        return self._local_starts[block]
+
+    def rows_of(self, firm: str) -> Bools:
+        return (self.frame["firm"] == firm).to_numpy()
+
+    @cached_property
+    def digest(self) -> str:
+        """Of the checked table, so that row order and file format do not count as changes."""
+        text = self.frame.to_csv(index=False, lineterminator="\n")
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    @cached_property
+    def entered(self) -> Bools:
+        return np.equal(self.column("entered"), 1)
+
+    @cached_property
+    def first_of_firm(self) -> Bools:
+        """One row for each market and firm."""
+        return ~self.frame.duplicated(["market", "firm"]).to_numpy()
+
+    @cached_property
+    def has_products(self) -> bool:
+        """Whether any firm has several rows in a market."""
+        return not self.first_of_firm.all()
+
+    @cached_property
+    def entrants(self) -> Bools:
+        """Those of ``first_of_firm`` whose firm sells something in the market."""
+        firsts = np.flatnonzero(self.first_of_firm)
+        marks = np.zeros(len(self.frame), np.bool_)
+        marks[firsts] = np.logical_or.reduceat(self.entered, firsts)
+        return marks
+
+    @cached_property
+    def structures(self) -> Ints:
+        """Each market's observed structure as a bitmask over its rows."""
+        self.require_single_products("The entry model")
+        return np.add.reduceat(self.entered.astype(np.int64) << self.slot, self.starts[:-1])
+
+    @cached_property
+    def market_size(self) -> Floats:
+        self.require("This model", "market_size")
+        return self.column("market_size")
+
+    @cached_property
+    def price(self) -> Floats:
+        self.require("This model", "price")
+        return self.column("price")
+
+    @cached_property
+    def share(self) -> Floats:
+        self.require("This model", "share")
+        if "share" in self.frame:
+            return self.column("share")
+        return self.column("quantity") / self.market_size
+
+    @cached_property
+    def inside_share(self) -> Floats:
+        """The total share of each row's market."""
+        return self.total(np.nan_to_num(self.share))[self.market]
+
+    @cached_property
+    def within_share(self) -> Floats:
+        return self.share / self.inside_share

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import entrygame
 
-LAYERS = """parallel game data airlines model moments inference exogenous counterfactual problem
-    report study cluster cli"""
+LAYERS = """parallel game data airlines model moments inference exogenous fixed_structure
+    counterfactual problem report study cluster cli"""
 
 
 def imported_layers(layer):
@@ -24,3 +24,8 @@ def test_no_layer_imports_one_above_it():
 def test_inference_and_the_game_stand_alone():
     assert imported_layers("inference") == {"inference", "parallel"}
     assert imported_layers("game") == {"game"}
+
+
+def test_the_entry_core_is_free_of_the_fixed_structure_estimators():
+    users = [layer for layer in LAYERS.split() if "fixed_structure" in imported_layers(layer)]
+    assert users == ["fixed_structure"]

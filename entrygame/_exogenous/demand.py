@@ -5,18 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from entrygame._arrays import Floats
 from entrygame._data.markets import Markets
 from entrygame._errors import EntrygameError, announce
+from entrygame._exogenous.first_stage import demand_first_stage, weak_instruments
 from entrygame._exogenous.instruments import instrument_matrix
 from entrygame._exogenous.linear import Linear, clustered_covariance, pseudo_inverse
-from entrygame._exogenous.result import PointEstimate
-from entrygame._model.collinearity import independent_columns
+from entrygame._exogenous.result import PointEstimate, invalid_demand
 from entrygame._model.economy import Economy
 from entrygame._model.specification import Model
 from entrygame._parallel.resources import serial_algebra
-
-_WEAK = 10.0
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -52,6 +49,7 @@ def estimate_demand(
     economy = Economy(Model(demand, "1", "1", instruments=instruments), markets._panel)
     panel, source = economy.panel, economy.panel.table.source
     equation = Linear.holding(economy, 0, {} if nested else {"nesting": 0.0})
+    clusters = panel.market[panel.entered]
     with serial_algebra():
         equation.require_estimable(source)
         fitted, notes = equation.matrix, list[str]()
@@ -61,12 +59,12 @@ def estimate_demand(
             own, shared = np.hstack([included, extra]), extra if rivals else extra[:, :0]
             matrix, notes = instrument_matrix(panel, own, shared, potential_entrants)
             fitted = equation.projected(matrix, source)
-            first_stage = first_stage_statistics(economy, equation, matrix)
+            first_stage = demand_first_stage(equation, matrix, clusters)
             notes += weak_instruments(first_stage)
         outcome = economy.log_odds[panel.entered]
         coefficients = equation.fit(outcome, fitted)
         influence = (pseudo_inverse(fitted) * equation.residuals(outcome, coefficients)).T
-        errors = np.sqrt(np.diag(clustered_covariance(economy, influence)))
+        errors = np.sqrt(np.diag(clustered_covariance(clusters, influence)))
 
     index = pd.Index(equation.names, name="parameter")
     order = sorted(equation.names, key=lambda name: name.startswith("demand."))
@@ -74,11 +72,8 @@ def estimate_demand(
     price, nesting = parameters["price"], parameters.get("nesting", 0.0)
     entrants = pd.MultiIndex.from_frame(panel.frame.loc[panel.entered, ["market", "firm"]])
     elasticities = pd.Series(economy.elasticities(price, nesting)[panel.entered], index=entrants)
-    if price >= 0 or not 0 <= nesting < 1:
-        notes.append(
-            f"Price {price:.4g} and nesting {nesting:.4g} fit no utility-maximising consumer, "
-            "who has a negative price coefficient and nesting in [0, 1)."
-        )
+    if invalid := invalid_demand(parameters):
+        notes += invalid
     elif inelastic := int((elasticities >= -1).sum()):
         notes.append(
             f"{inelastic:,} of {len(elasticities):,} entrants face inelastic demand, which a "
@@ -92,44 +87,3 @@ def estimate_demand(
         first_stage=first_stage,
         elasticities=elasticities,
     )
-
-
-def first_stage_statistics(economy: Economy, equation: Linear, instruments: Floats) -> pd.DataFrame:
-    """Partial R², the clustered F, and Sanderson and Windmeijer's conditional F (also clustered),
-    which is small when the instruments cannot tell price from the within share."""
-    endogenous = [name for name in equation.names if name in ("price", "nesting")]
-    count = len(equation.names) - len(endogenous)
-    stacked = np.hstack([equation.matrix[:, :count], instruments])
-    basis = np.linalg.qr(stacked[:, independent_columns(stacked)])[0]
-    included, excluded = basis[:, :count], basis[:, count:]
-    columns = equation.matrix[:, count:] - included @ (included.T @ equation.matrix[:, count:])
-
-    def wald(outcome: Floats) -> float:
-        slopes = excluded.T @ outcome
-        covariance = clustered_covariance(
-            economy, excluded * (outcome - excluded @ slopes)[:, None]
-        )
-        return float(slopes @ np.linalg.pinv(covariance, hermitian=True) @ slopes)
-
-    rows, width = [], excluded.shape[1]
-    for k, column in enumerate(columns.T):
-        others = np.delete(columns, k, axis=1)
-        rest = column - others @ (pseudo_inverse(excluded.T @ others) @ (excluded.T @ column))
-        explained = np.sum((excluded.T @ column) ** 2) / np.sum(column**2)
-        rows.append(
-            (width, explained, wald(column) / width, wald(rest) / (width - others.shape[1]))
-        )
-    header = ["instruments", "partial_r2", "f", "conditional_f"]
-    return pd.DataFrame(rows, index=pd.Index(endogenous, name="parameter"), columns=header)
-
-
-def weak_instruments(first_stage: pd.DataFrame) -> list[str]:
-    weak = first_stage["conditional_f"][first_stage["conditional_f"] < _WEAK]
-    if weak.empty:
-        return []
-    listed = " and ".join(f"{value:.1f} for {name}" for name, value in weak.items())
-    return [
-        f"The instruments for demand with entry taken as given are weak (conditional F of "
-        f"{listed}, below {_WEAK:.0f}), so those estimates and their standard errors are "
-        "unreliable."
-    ]

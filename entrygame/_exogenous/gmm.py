@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from entrygame._arrays import Floats
-from entrygame._exogenous.demand import first_stage_statistics, weak_instruments
+from entrygame._exogenous.first_stage import demand_first_stage, weak_instruments
 from entrygame._exogenous.instruments import instrument_matrix
 from entrygame._exogenous.linear import Linear, clustered_covariance, pseudo_inverse
 from entrygame._exogenous.result import PointEstimate
@@ -36,7 +36,8 @@ def estimate_gmm(economy: Economy) -> PointEstimate:
     columns = np.column_stack([np.ones(len(panel.market)), *economy.exogenous.values()])
     instruments, notes = instrument_matrix(panel, columns, columns, flags=True)
     fitted = demand.projected(instruments, panel.table.source)
-    notes += weak_instruments(first_stage_statistics(economy, demand, instruments))
+    clusters = economy.clusters[panel.market[panel.entered]]
+    notes += weak_instruments(demand_first_stage(demand, instruments, clusters))
     log_odds = economy.log_odds[panel.entered]
     tastes = demand.fit(log_odds, fitted)
     xi = demand.residuals(log_odds, tastes)
@@ -86,7 +87,7 @@ def estimate_gmm(economy: Economy) -> PointEstimate:
             + "The entry model's search starts inside the valid range."
         )
 
-    covariance = clustered_covariance(economy, np.hstack(influence))
+    covariance = clustered_covariance(clusters, np.hstack(influence))
     estimates = pd.Series(np.concatenate(values), index=names)
     errors = pd.Series(np.sqrt(np.diag(covariance)), index=names)
     reported = ["price", "nesting", *economy.regressors[0].names, *economy.regressors[1].names]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from entrygame._arrays import Floats
+from entrygame._arrays import Floats, Ints
 from entrygame._errors import EntrygameError
 from entrygame._model.collinearity import independent_columns, refuse_collinear
 from entrygame._model.economy import Economy
@@ -69,8 +69,11 @@ def pseudo_inverse(matrix: Floats) -> Floats:
     return np.asarray(np.linalg.pinv(matrix / lengths) / lengths[:, None])
 
 
-def clustered_covariance(economy: Economy, influence: Floats) -> Floats:
+def cluster_sums(clusters: Ints, rows: Floats) -> Floats:
+    return pd.DataFrame(rows).groupby(clusters).sum().to_numpy()
+
+
+def clustered_covariance(clusters: Ints, influence: Floats) -> Floats:
     """From each entrant's influence on the estimates, summed by market or by group."""
-    clusters = economy.clusters[economy.panel.market[economy.panel.entered]]
-    sums = pd.DataFrame(influence).groupby(clusters).sum().to_numpy()
+    sums = cluster_sums(clusters, influence)
     return np.asarray(sums.T @ sums)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from entrygame._display import as_html
+from entrygame._errors import EntrygameError
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +19,37 @@ class PointEstimate:
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame({"estimate": self.parameters, "standard_error": self.standard_errors})
 
+    def entry_values(self) -> dict[str, float]:
+        """The demand parameters, as values for the entry model: ``Model(..., fixed=values)``.
+
+        Plain logit gives nesting 0. Cost coefficients are left out, since the entry model's are
+        in logs. So are the ``demand`` terms where they depend on an estimated market size.
+        """
+        kinds = {str(name): str(name).partition(".")[0] for name in self.parameters.index}
+        if {"sigma", "pi"} & {*kinds.values()}:
+            raise EntrygameError(
+                "The entry model has no random coefficients, and their means are not its "
+                "parameters. Estimate logit or nested-logit demand for it."
+            )
+        for reason in invalid_demand(self.parameters):
+            raise EntrygameError(f"{reason} The entry model cannot use them.")
+        shared = ["price", "nesting", *([] if "market_size" in kinds.values() else ["demand"])]
+        values = {name: float(self.parameters[name]) for name in kinds if kinds[name] in shared}
+        return {"price": values["price"], "nesting": 0.0} | values
+
     def __repr__(self) -> str:
         return "\n".join([self.to_frame().to_string(), *self.warnings])
 
     def _repr_html_(self) -> str:
         return as_html("Estimates with entry as given", self.to_frame(), warnings=self.warnings)
+
+
+def invalid_demand(parameters: "pd.Series[float]") -> list[str]:
+    """The reason, if no consumer could have these parameters."""
+    price, nesting = parameters["price"], parameters.get("nesting", 0.0)
+    if price < 0 and 0 <= nesting < 1:
+        return []
+    return [
+        f"Price {price:.4g} and nesting {nesting:.4g} fit no utility-maximising consumer, "
+        "who has a negative price coefficient and nesting in [0, 1)."
+    ]

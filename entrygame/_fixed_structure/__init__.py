@@ -1,0 +1,1 @@
+"""Demand and conduct with a fixed market structure, where firms may own several products."""

@@ -1,0 +1,157 @@
+"""Random-coefficients logit (Berry, Levinsohn and Pakes; Nevo), estimated by pyblp."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from entrygame._data.files import Source
+from entrygame._data.markets import Markets
+from entrygame._errors import EntrygameError, announce, require_integer
+from entrygame._exogenous.first_stage import first_stage_statistics, weak_instruments
+from entrygame._fixed_structure.absorb import Effects
+from entrygame._fixed_structure.blp_inputs import Columns, core_columns, read_agents
+from entrygame._fixed_structure.blp_parameters import Layout
+from entrygame._fixed_structure.blp_results import PyblpDemand, import_pyblp, quietly, solver_notes
+from entrygame._fixed_structure.equations import Equation, linear_demand
+from entrygame._fixed_structure.instruments import Instruments, instrument_values
+from entrygame._fixed_structure.products import Products, require_flag
+from entrygame._fixed_structure.result import MarketEstimate, demand_notes
+from entrygame._fixed_structure.tastes import RandomTerms
+from entrygame._parallel.resources import serial_algebra
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BLPEstimate(MarketEstimate):
+    """``pyblp`` is pyblp's own ``ProblemResults``, with rows in the order of `to_pyblp`.
+    ``first_stage`` measures the instruments' strength for price and nesting."""
+
+    pyblp: Any
+    first_stage: pd.DataFrame
+
+
+def estimate_blp(
+    markets: Markets,
+    demand: str,
+    instruments: Instruments,
+    *,
+    random: str | None = None,
+    nested: bool = False,
+    agents: Source | None = None,
+    demographics: str | None = None,
+    marginal_cost: str | None = None,
+    supply_instruments: Instruments = (),
+    log_costs: bool = False,
+    absorb: str | Sequence[str] | None = None,
+    cluster: str | None = None,
+    start: Mapping[str, float] | None = None,
+    nodes: int | None = None,
+    seed: int = 0,
+    options: Mapping[str, Any] | None = None,
+) -> BLPEstimate:
+    """Demand with normal coefficients on the terms of ``random``, such as ``"0 + price + x"``.
+
+    ``agents`` is a table of consumers by market, and ``demographics`` a formula in its columns.
+    ``marginal_cost`` adds Bertrand supply. ``start`` has starting values by parameter name, and
+    ``options`` further arguments of pyblp's ``Problem.solve``. Needs the extra ``blp``.
+    """
+    pyblp = import_pyblp()
+    require_flag("nested", nested)
+    require_flag("log_costs", log_costs)
+    seed = require_integer("seed", seed, 0)
+    _refuse_idle(random, "random", agents=agents is not None, nodes=nodes is not None)
+    _refuse_idle(agents, "agents", demographics=demographics is not None)
+    has_supply = not isinstance(supply_instruments, tuple) or len(supply_instruments) > 0
+    _refuse_idle(marginal_cost, "marginal_cost", supply_instruments=has_supply, log_costs=log_costs)
+    if agents is not None and nodes is not None:
+        raise EntrygameError("Give nodes or agents. With agents, its rows are the nodes.")
+    products = Products(markets, "estimate_blp", "price", "share")
+    effects, terms = Effects(products, absorb), RandomTerms.of(products, random)
+    table, arguments = Columns(core_columns(products)), dict[str, Any]()
+    table.data |= {f"absorbed{k}": group for k, group in enumerate(effects.groups)}
+    absorbed = " + ".join(f"C(absorbed{k})" for k in range(len(effects.groups))) or None
+
+    with serial_algebra():
+        sides = [("demand", demand, "instruments", instruments)]
+        if marginal_cost is not None:
+            sides.append(("marginal_cost", marginal_cost, "supply_instruments", supply_instruments))
+        formulas, equations = [], []
+        for (name, formula, argument, given), field in zip(
+            sides, ("demand", "supply"), strict=False
+        ):
+            side, excluded = (
+                effects.regressors(name, formula),
+                instrument_values(products, argument, given),
+            )
+            equations.append(Equation.of(side, excluded, effects))
+            if equations[-1].kept:
+                table.data[f"{field}_instruments"] = excluded[:, equations[-1].kept]
+            formulas.append(table.formula(side.terms, side.values))
+        formulations = [pyblp.Formulation(formulas[0] + " + prices", absorbed), None]
+        formulations += [pyblp.Formulation(formula, absorbed) for formula in formulas[1:]]
+        traits: dict[str, float] = {}
+        if terms.terms:
+            formulations[1] = pyblp.Formulation(table.formula(terms.terms, terms.values))
+            if agents is None:
+                arguments["integration"] = pyblp.Integration("product", terms.checked_nodes(nodes))
+            else:
+                people, traits, theirs = read_agents(
+                    agents, demographics, products, len(terms.terms), seed
+                )
+                arguments["agent_data"] = people.data
+                arguments["agent_formulation"] = theirs and pyblp.Formulation(theirs)
+        if nested:
+            table.data["nesting_ids"] = np.zeros(len(products), np.int64)
+        clusters = np.arange(len(products)) if cluster is None else products.clusters(cluster)
+        table.data["clustering_ids"] = clusters
+        linear = linear_demand(products, equations[0], effects, nested)
+        layout = Layout(products, equations, linear, terms, traits, start)
+        kind = "robust" if cluster is None else "clustered"
+        settings = layout.starts() | {"W_type": kind, "se_type": kind} | _checked(options)
+        with quietly() as caught:
+            try:
+                costs_type = "log" if log_costs else "linear"
+                problem = pyblp.Problem(
+                    formulations, table.data, costs_type=costs_type, **arguments
+                )
+                results = problem.solve(**settings)
+            except (ValueError, TypeError) as error:
+                raise EntrygameError(f"{products.source}: pyblp refused: {error}") from error
+
+        parameters, errors = layout.estimates(results)
+        stage = first_stage_statistics(
+            linear.names,
+            linear.endogenous,
+            equations[0].regressors,
+            equations[0].instruments,
+            clusters,
+        )
+        fitted = PyblpDemand(products, results)
+        notes = solver_notes(results, caught) + layout.notes(results) + weak_instruments(stage)
+        notes += demand_notes(parameters, fitted, fitted.costs())
+    announce(notes)
+    return BLPEstimate(
+        parameters,
+        errors,
+        tuple(notes),
+        pyblp=results,
+        first_stage=stage,
+        _demand=fitted,
+        _conducts={"bertrand": 1.0},
+    )
+
+
+def _refuse_idle(value: object, name: str, **dependent: bool) -> None:
+    for other, given in dependent.items():
+        if given and value is None:
+            raise EntrygameError(f"{other} has no effect without {name}.")
+
+
+def _checked(options: Mapping[str, Any] | None) -> dict[str, Any]:
+    if not isinstance(options, Mapping | None):
+        raise EntrygameError("options must be a dictionary of arguments for pyblp's solve.")
+    for name in {"sigma", "pi", "rho", "beta", "gamma"} & {*(options or {})}:
+        raise EntrygameError(f"Give starting values in start=, and not as options[{name!r}].")
+    return dict(options or {})

@@ -1,0 +1,122 @@
+"""Demand on all markets, as a function of the parameters that a search moves."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from entrygame._arrays import Floats, Ints
+from entrygame._errors import EntrygameError
+from entrygame._fixed_structure.choice import Choice, NestedLogit, RandomLogit
+from entrygame._fixed_structure.pricing import equilibrium_prices, markups
+from entrygame._fixed_structure.products import Products, require_flag
+from entrygame._fixed_structure.tastes import RandomTerms, normal_rule
+
+_COARSE = 0.01  # the change in the typical markup that makes a rule too coarse
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """Demand at given parameters, with the ``quality`` that explains the ``shares``."""
+
+    products: Products
+    choice: Callable[[Ints], Choice]
+    shares: Floats
+    quality: Floats
+
+    def jacobians(self, rows: Ints) -> Floats:
+        return self.choice(rows).response(self.quality[rows], self.products.panel.price[rows])[1]
+
+    def markups(self) -> Floats:
+        """(2, products): p - c under Bertrand and under Cournot competition."""
+        result = np.empty((2, len(self.products)))
+        for rows in self.products.blocks:
+            owners = self.products.owners[rows]
+            result[:, rows] = markups(self.jacobians(rows), self.shares[rows], owners)
+        return result
+
+    def after(self, rows: Ints, owners: Ints, conduct: float) -> tuple[Floats, Floats, Floats]:
+        """The costs that explain today's prices, and prices and shares under new ``owners``."""
+        prices, choice = self.products.panel.price[rows], self.choice(rows)
+        both = markups(self.jacobians(rows), self.shares[rows], self.products.owners[rows])
+        costs = prices - conduct * both[0] - (1 - conduct) * both[1]
+        new = equilibrium_prices(choice, self.quality[rows], prices, costs, owners, conduct)
+        return costs, new, choice.response(self.quality[rows], new)[0]
+
+
+class DemandModel:
+    """A point holds price, then nesting or the random coefficients' variances, free of units.
+
+    The search moves variances, because the criterion is flat in a standard deviation at zero.
+    """
+
+    def __init__(
+        self, products: Products, nested: bool, random: str | None, nodes: int | None
+    ) -> None:
+        require_flag("nested", nested)
+        if nested and random is not None:
+            raise EntrygameError("Choose nested or random. Only estimate_blp takes both.")
+        if nodes is not None and random is None:
+            raise EntrygameError("nodes has no effect without random.")
+        self.products, self.nested = products, nested
+        self.random = RandomTerms.of(products, random)
+        self.nodes = self.random.checked_nodes(nodes)
+        self.names = ["price", *(["nesting"] if nested else []), *self.random.names]
+        self._spreads = np.arange(len(self.names)) > int(nested)
+        self.lower = np.where(self._spreads, 0.0, -np.inf)
+        self._units = np.array([products.panel.price.mean(), *[1.0] * nested, *self.random.sizes])
+        self._rule = normal_rule(self.nodes, len(self.random.terms))
+        self._guess: Floats | None = None
+
+    def point(self, price: float, nesting: float = 0.0, spread: float = 1.0) -> Floats:
+        """``spread`` is the standard deviation of utility that each random term adds."""
+        variances = [spread**2] * len(self.random.terms)
+        return np.array([price * self._units[0], *[nesting] * self.nested, *variances])
+
+    def values(self, point: Floats) -> Floats:
+        """The parameters in the data's units."""
+        return np.asarray(np.where(self._spreads, np.sqrt(np.abs(point)), point) / self._units)
+
+    def value_slopes(self, point: Floats) -> Floats:
+        """For the delta method, which does not apply to a spread of zero."""
+        roots = np.sqrt(np.where(point > 0, point, np.nan))
+        return np.asarray(np.where(self._spreads, 0.5 / roots, 1.0) / self._units)
+
+    def at(self, point: Floats, shares: Floats) -> Demand:
+        values, prices = self.values(point), self.products.panel.price
+        is_price = np.array([term == "price" for term in self.random.terms], np.bool_)
+        tastes, weights = self._rule[0] * values[self._spreads], self._rule[1]
+
+        def choice(rows: Ints) -> Choice:
+            if not self.random.terms:
+                return NestedLogit(values[0], values[1] if self.nested else 0.0)
+            return RandomLogit(values[0], self.random.values[rows], is_price, tastes, weights)
+
+        quality = np.empty(len(prices))
+        for rows in self.products.blocks:
+            guess = None if self._guess is None else self._guess[rows] - values[0] * prices[rows]
+            quality[rows] = choice(rows).quality(prices[rows], shares[rows], guess)
+        if np.isfinite(quality).all():
+            self._guess = quality + values[0] * prices
+        return Demand(self.products, choice, shares, quality)
+
+    def notes(self, point: Floats, demand: Demand) -> list[str]:
+        """What is wrong with the random coefficients at an estimate."""
+        if not self.random.terms:
+            return []
+        notes = []
+        if zeros := [name for name, at in zip(self.names, point == self.lower, strict=True) if at]:
+            notes.append(
+                f"{' and '.join(zeros)} ended at the bound of 0, where a standard error does not "
+                "apply. The other errors are approximate."
+            )
+        finer = copy.copy(self)
+        finer._rule = normal_rule(self.nodes + max(1, self.nodes // 4), len(self.random.terms))
+        ratios = finer.at(point, demand.shares).markups()[0] / demand.markups()[0]
+        if not (change := np.mean(np.abs(ratios - 1))) < _COARSE:
+            notes.append(
+                f"With more than {self.nodes} nodes the markups change by {change:.1%} on average, "
+                "so the integrals over consumers are too coarse. Raise nodes."
+            )
+        return notes

@@ -1,5 +1,6 @@
 """A merger worked out game by game with the reference solver, on the package's own draws."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,12 @@ SCENARIOS = ["best", "best_observables", "new_unobservables", "average"]
 MARKETS, DRAWS = 140, 5
 
 
-def small_problem():
+def small_problem(competition="bertrand"):
+    model = replace(MODEL, competition=competition)
     covariates = DESIGN.covariates(MARKETS).assign(brand=lambda f: 1 * (f["firm"] == "A"))
-    return eg.Problem(MODEL, eg.simulate(MODEL, covariates, TRUTH), draws=DRAWS)
+    if competition == "cournot":  # its profits are larger, and firms should still crowd each other
+        covariates["market_size"] *= 0.35
+    return eg.Problem(model, eg.simulate(model, covariates, TRUTH), draws=DRAWS)
 
 
 class Game(NamedTuple):
@@ -30,13 +34,19 @@ class Game(NamedTuple):
     untouched: bool
 
 
-def equilibria(firms, size):
+def equilibria(firms, size, competition):
     """``firms`` maps a name to (x in demand, x in cost, z, brand, ξ, η, ν + market shock)."""
     names = sorted(firms)
     taste, cost, z, brand, xi, eta, nu = np.array([firms[name] for name in names]).T
     utility = 5 + 0.5 * taste + 0.2 * brand + 0.05 * brand * taste + xi
     game = eg.solve_market(
-        utility, np.exp(5 + 0.15 * cost + eta), np.exp(8.3 - 0.2 * z + nu), size, -0.02, 0.6
+        utility,
+        np.exp(5 + 0.15 * cost + eta),
+        np.exp(8.3 - 0.2 * z + nu),
+        size,
+        -0.02,
+        0.6,
+        competition=competition,
     )
     found = {}
     for entrants in game.equilibria:
@@ -82,7 +92,8 @@ def plain_games(problem, merger):
                 new[remedy.entrant] = np.r_[x, x, z, 0, truth.loading @ normals[:, 0, r] + shift]
             size = rows["market_size"].iloc[0]
             same = sorted(map(tuple, old.values())) == sorted(map(tuple, new.values()))
-            games.append(Game(market, size, equilibria(old, size), equilibria(new, size), same))
+            sides = (equilibria(firms, size, problem.model.competition) for firms in (old, new))
+            games.append(Game(market, size, *sides, same))
     return games
 
 

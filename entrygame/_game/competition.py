@@ -1,30 +1,44 @@
-"""The forms of competition, by name. A new one supplies these four functions."""
+"""The forms of competition, by name."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from entrygame._arrays import Floats, Ints
 from entrygame._errors import require_choice
+from entrygame._game.break_even import bertrand_break_even, cournot_break_even
 from entrygame._game.enumeration import Equilibria
-from entrygame._game.pricing import bertrand_markups, bertrand_outcomes
-from entrygame._game.quick_pricing import bertrand_prices
-from entrygame._game.thresholds import bertrand_equilibria
+from entrygame._game.markup_curve import BERTRAND, COURNOT
+from entrygame._game.pricing import exact_outcomes, implied_markups
+from entrygame._game.quick_pricing import quick_prices
+from entrygame._game.thresholds import BreakEven, threshold_equilibria
 
 
 @dataclass(frozen=True)
 class Competition:
     """``outcomes`` is the exact reference, and ``prices`` the quick way to the same."""
 
-    equilibria: Callable[[Floats, Floats, Ints, float], Equilibria]
-    outcomes: Callable[[Floats, Ints, float], tuple[Floats, Floats]]
-    prices: Callable[[Floats, Ints, float], tuple[Floats, Floats]]
-    markups: Callable[[Floats, Floats, float], Floats]
+    form: int
+    break_even: BreakEven
+
+    def equilibria(
+        self, values: Floats, log_hurdles: Floats, starts: Ints, nesting: float
+    ) -> Equilibria:
+        return threshold_equilibria(
+            values, log_hurdles, starts, nesting, self.form, self.break_even
+        )
+
+    def outcomes(self, value: Floats, structures: Ints, nesting: float) -> tuple[Floats, Floats]:
+        return exact_outcomes(value, structures, nesting, self.form)
+
+    def prices(self, value: Floats, structures: Ints, nesting: float) -> tuple[Floats, Floats]:
+        return quick_prices(value, structures, nesting, self.form)
+
+    def markups(self, share: Floats, within_share: Floats, nesting: float) -> Floats:
+        return implied_markups(share, within_share, nesting, self.form)
 
 
 _FORMS = {
-    "bertrand": Competition(
-        bertrand_equilibria, bertrand_outcomes, bertrand_prices, bertrand_markups
-    )
+    "bertrand": Competition(BERTRAND, bertrand_break_even),
+    "cournot": Competition(COURNOT, cournot_break_even),
 }
 
 

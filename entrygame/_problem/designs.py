@@ -65,9 +65,12 @@ def _four_firms(
     fixed_cost: tuple[float, float],
     variances: tuple[float, float],
     covariances: tuple[float, float, float],
+    competition: str = "bertrand",
 ) -> Design:
     return Design(
-        model=Model("1 + x", "1 + x", "1 + z", fixed={"var.fixed_cost": 0.5}),
+        model=Model(
+            "1 + x", "1 + x", "1 + z", competition=competition, fixed={"var.fixed_cost": 0.5}
+        ),
         truth={
             "price": -0.02,
             "nesting": nesting,
@@ -97,6 +100,10 @@ DESIGNS = {
     "monte_carlo": _four_firms(0.3, -3.0, 0.5, (3.0, -0.5), (2.0, 0.1), (0.2, -0.1, 0.1)),
     # Similar firms and high fixed costs, so that several equilibria are common.
     "crowded": _four_firms(0.6, 5.0, 0.15, (8.3, -0.2), (0.15, 0.01), (0.01, -0.05, 0.02)),
+    # The same firms, setting quantities.
+    "cournot": _four_firms(
+        0.6, 5.0, 0.15, (9.15, -0.2), (0.15, 0.01), (0.01, -0.05, 0.02), "cournot"
+    ),
     # After their Table 4, column 3. Market sizes and the fixed-cost intercept are ours.
     "airline": Design(
         model=Model(

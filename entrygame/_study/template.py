@@ -23,6 +23,7 @@ path = "markets.csv"  # CSV, Excel, Stata or Parquet; relative to this file
 demand = "{model.demand}"
 marginal_cost = "{model.marginal_cost}"
 fixed_cost = "{model.fixed_cost}"
+competition = "{model.competition}"  # bertrand or cournot
 market_shock = {market_shock}  # a fixed-cost shock shared by the firms in a market
 # group_shock = "route"  # one shared by all markets with the same value in this column
 # instruments = "w + I(w ** 2)"  # further exogenous variables

@@ -1,6 +1,6 @@
 """Time the objective against the paper's method, and measure how it scales.
 
-    python -m scripts.benchmark [methods] [threads] [scaling] [--run RUN_DIRECTORY]
+    python -m scripts.benchmark [methods] [threads] [scaling] [cournot] [--run RUN_DIRECTORY]
 
 --run adds a finished study at its estimate. Read the ratios: the rivals in each take turns, so
 a busy machine slows them alike. Needs the dev extra.
@@ -16,7 +16,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import entrygame as eg
-from entrygame._arrays import Floats
+from entrygame._arrays import Floats, Ints
+from entrygame._game.competition import Competition
+from entrygame._game.enumeration import Equilibria
 from entrygame._parallel.resources import available_cores, serial_algebra
 from entrygame._problem.designs import DESIGNS, Design
 from scripts.benchmark import baselines
@@ -41,6 +43,13 @@ class Case:
         return lambda: problem.objective(self.parameters)
 
 
+class _EveryStructure(Competition):
+    def equilibria(
+        self, values: Floats, log_hurdles: Floats, starts: Ints, nesting: float
+    ) -> Equilibria:
+        return baselines.every_structure(values, log_hurdles, starts, nesting)
+
+
 def rounds(rivals: Sequence[Callable[[], object]], count: int) -> Floats:
     """(count, rivals) times, after a round that compiles and makes the draws."""
     times = np.empty((count + 1, len(rivals)))
@@ -61,7 +70,7 @@ def methods(name: str, case: Case) -> None:
     ours, few, slow = case.problem(), case.problem(_SLOW_DRAWS), case.problem(_SLOW_DRAWS)
     slow._engine._first_metrics["pooled"] = few._engine.first_metric("pooled")
     economy = slow._engine.economy
-    economy.competition = replace(economy.competition, equilibria=baselines.every_structure)
+    economy.competition = _EveryStructure(**vars(economy.competition))
     if case.objective(slow)() != case.objective(few)():
         raise SystemExit(f"{name}: the two methods give different objectives.")
 
@@ -106,6 +115,17 @@ def threads(name: str, case: Case) -> None:
     )
 
 
+def cournot() -> None:
+    """Each form on data that it generated."""
+    for name in ("airline", "monte_carlo", "crowded", "cournot"):
+        design, objectives = DESIGNS[name], []
+        for form in ("bertrand", "cournot"):
+            case = Case.of(replace(design, model=replace(design.model, competition=form)))
+            objectives.append(case.objective(case.problem()))
+        prices, quantities = race(*objectives)
+        print(f"{name}: Cournot takes {quantities / prices:.2f} times as long as Bertrand")
+
+
 def scaling() -> None:
     airline = DESIGNS["airline"]
 
@@ -140,7 +160,7 @@ def scaling() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
-    parser.add_argument("parts", nargs="*", default=["methods", "threads", "scaling"])
+    parser.add_argument("parts", nargs="*", default=["methods", "threads", "scaling", "cournot"])
     parser.add_argument("--run")
     options = parser.parse_args()
     cases = {name: Case.of(DESIGNS[name]) for name in ("airline", "crowded")}
@@ -163,6 +183,8 @@ def main() -> None:
             threads(name, case)
     if "scaling" in options.parts:
         scaling()
+    if "cournot" in options.parts:
+        cournot()
 
 
 if __name__ == "__main__":

@@ -20,18 +20,20 @@ MERGERS = [
     eg.Merger("A", "C", remedy=eg.Remedy("B", SOME, {"z": 1.5})),
     eg.Merger("D", "A", "new_unobservables", remedy=eg.Remedy("Anew", SOME, {"z": 1, "brand": 0})),
 ]
-every_merger = pytest.mark.parametrize("number", range(len(MERGERS)))
+CASES = [*((merger, "bertrand") for merger in MERGERS), (MERGERS[9], "cournot")]
+every_merger = pytest.mark.parametrize("number", range(len(CASES)))
 shared_problem = cache(small_problem)
 
 
 @pytest.fixture
 def problem():
-    return shared_problem()
+    return shared_problem("bertrand")
 
 
 @cache
 def both_ways(number):
-    problem, merger = shared_problem(), MERGERS[number]
+    merger, competition = CASES[number]
+    problem = shared_problem(competition)
     return problem.counterfactual(merger, TRUTH, subsets={"some": SOME}), plain_games(
         problem, merger
     )

@@ -8,7 +8,7 @@ from quantecon.game_theory import NormalFormGame, pure_nash_brute
 from scipy.optimize import brentq
 
 import entrygame as eg
-from entrygame._game.markup_curve import load
+from entrygame._game.markup_curve import BERTRAND, COURNOT, load
 
 pyblp.options.verbose = False
 
@@ -83,13 +83,18 @@ def test_first_order_conditions_hold_at_extreme_values(nesting, level):
 def test_tabulated_load_matches_its_definition():
     for z in np.random.default_rng(4).uniform(-40, 160, 2000):
         r = brentq(lambda r, z=z: 1 + np.exp(r) - np.logaddexp(0, -r) - z, -60, 6, xtol=1e-14)
-        assert load(z) == pytest.approx(1 / (1 + np.exp(-r)), rel=1e-9, abs=0)
+        assert load(z, BERTRAND) == pytest.approx(1 / (1 + np.exp(-r)), rel=1e-9, abs=0)
+        r = brentq(lambda r, z=z: 1 + np.exp(r) + r - z, -60, 6, xtol=1e-14)
+        assert load(z, COURNOT) == pytest.approx(np.exp(r), rel=1e-9, abs=0)
 
 
-def test_zero_fixed_cost_always_enters_and_infinite_never():
+@pytest.mark.parametrize("form", ["bertrand", "cournot"])
+def test_zero_fixed_cost_always_enters_and_infinite_never(form):
     primitives = ([-500.0, 50.0, 3.0], [1.0, 1.0, 1.0], [0.0, np.inf, 1e-3])
-    assert eg.solve_market(*primitives, 1.0, -1.0, 0.9).equilibria == [(1, 0, 1)]
-    assert eg.find_equilibria(*([p] for p in primitives), 1.0, -1.0, 0.9)[1].tolist() == [0b101]
+    assert eg.solve_market(*primitives, 1.0, -1.0, 0.9, competition=form).equilibria == [(1, 0, 1)]
+    assert eg.find_equilibria(*([p] for p in primitives), 1.0, -1.0, 0.9, competition=form)[
+        1
+    ].tolist() == [0b101]
 
 
 @pytest.mark.parametrize(

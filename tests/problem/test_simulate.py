@@ -8,7 +8,7 @@ from entrygame._model.streams import Stream
 from entrygame._problem.designs import DESIGNS
 
 
-@pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.parametrize("name", ["monte_carlo", "crowded", "cournot", "airline"])
 def test_data_are_an_equilibrium_of_the_reference_game_and_invert_to_their_shocks(name):
     design = DESIGNS[name]
     markets = design.simulate(200, seed=3)
@@ -23,7 +23,13 @@ def test_data_are_an_equilibrium_of_the_reference_game_and_invert_to_their_shock
     for m in range(200):
         rows = panel.rows(range(m, m + 1))
         primitives = utility[rows], np.exp(log_cost[rows]), np.exp(log_fixed[rows])
-        game = eg.solve_market(*primitives, panel.market_size[rows][0], truth.price, truth.nesting)
+        game = eg.solve_market(
+            *primitives,
+            panel.market_size[rows][0],
+            truth.price,
+            truth.nesting,
+            competition=design.model.competition,
+        )
         assert tuple(panel.entered[rows]) in game.equilibria
         np.testing.assert_allclose(panel.price[rows], game.prices[panel.structures[m]])
         np.testing.assert_allclose(panel.share[rows], game.shares[panel.structures[m]])

@@ -10,12 +10,15 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AirlinePanel",
+    "Change",
+    "ChangeEffects",
     "ConfidenceSet",
     "DemandEstimate",
     "EntrygameError",
     "EntrygameWarning",
     "Estimate",
     "Fit",
+    "LinearModel",
     "Markets",
     "Merger",
     "MergerEffects",
@@ -47,15 +50,18 @@ __all__ = [
 # Imported on first use, so that `import entrygame` and `--help` do not wait for Numba.
 _HOMES = {
     "AirlinePanel": "_airlines.build",
+    "Change": "_linear.change",
+    "ChangeEffects": "_problem.effects",
     "ConfidenceSet": "_problem.confidence_set",
     "DemandEstimate": "_exogenous.demand",
     "EntrygameError": "_errors",
     "EntrygameWarning": "_errors",
     "Estimate": "_problem.estimate",
     "Fit": "_problem.fit",
+    "LinearModel": "_linear.specification",
     "Markets": "_data.markets",
     "Merger": "_counterfactual.merger",
-    "MergerEffects": "_problem.effects",
+    "MergerEffects": "_problem.merger_effects",
     "Model": "_model.specification",
     "PointEstimate": "_exogenous.result",
     "Problem": "_problem.problem",
@@ -92,11 +98,14 @@ if _TYPE_CHECKING:
     from entrygame._exogenous.demand import DemandEstimate, estimate_demand
     from entrygame._exogenous.result import PointEstimate
     from entrygame._game.single import SolvedMarket, find_equilibria, solve_market
+    from entrygame._linear.change import Change
+    from entrygame._linear.specification import LinearModel
     from entrygame._model.specification import Model
     from entrygame._problem.confidence_set import ConfidenceSet
-    from entrygame._problem.effects import MergerEffects
+    from entrygame._problem.effects import ChangeEffects
     from entrygame._problem.estimate import Estimate
     from entrygame._problem.fit import Fit
+    from entrygame._problem.merger_effects import MergerEffects
     from entrygame._problem.problem import Problem
     from entrygame._problem.simulate import simulate
     from entrygame._report.export import export

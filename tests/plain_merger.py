@@ -60,7 +60,7 @@ def equilibria(firms, size, competition):
 
 def plain_games(problem, merger):
     engine, parties, scenario = problem._engine, (merger.survivor, merger.target), merger.scenario
-    truth = engine.layout.unpack(engine.layout.vector(TRUTH))
+    truth = engine.economy.unpack(engine.layout.vector(TRUTH))
     shocks = engine.draws[range(MARKETS)].scaled(truth)
     fresh = engine.new_draws("merged firm", DRAWS)[range(MARKETS)].scaled(truth)
     savings = np.log1p([0, -merger.marginal_cost_saving, -merger.fixed_cost_saving])

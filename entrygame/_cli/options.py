@@ -20,7 +20,12 @@ Until = Annotated[
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Redo the finished stages that a change affects.")
 ]
-DesignName = Annotated[str, typer.Option(metavar="NAME", help="monte_carlo, crowded or airline.")]
+DesignName = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME", help="monte_carlo, crowded, airline, cournot, linear or reduced_form."
+    ),
+]
 Threads = Annotated[
     int | None, typer.Option(min=1, help="By default all available cores, or 1 on each MPI rank.")
 ]

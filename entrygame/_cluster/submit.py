@@ -46,7 +46,7 @@ class Work:
         """Refuse now what the job would refuse after hours in the queue."""
         require_choice("stage", self.until, STAGES)
         plan = checked_plan(read_study(self.study, self.overrides, self.data), str(self.study))
-        plan_changes(Folder(self.out), plan, self.overwrite)
+        plan_changes(Folder(self.out), plan, self.overwrite, self.until)
         return plan
 
     def arguments(self) -> list[str]:

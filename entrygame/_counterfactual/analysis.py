@@ -15,10 +15,9 @@ from entrygame._counterfactual.merger import Merger
 from entrygame._counterfactual.remedy import with_entrant
 from entrygame._counterfactual.tally import Subsets, Tally
 from entrygame._counterfactual.transition_tables import transition_tables
-from entrygame._counterfactual.transitions import Pairs, Transitions
+from entrygame._counterfactual.transitions import Pairs, Succession, Transitions
 from entrygame._model.draws import Draws
-from entrygame._model.economy import Economy
-from entrygame._model.parameters import Parameters
+from entrygame._model.economy import Economy, PricingParameters
 from entrygame._model.solved import solve
 from entrygame._parallel.journal import pack, remembered, unpack
 from entrygame._parallel.workers import Workers
@@ -67,13 +66,13 @@ class Analysis:
         for merger in mergers:
             after = MergedEconomy(economy, merger, fresh, self._added)
             levels = Levels(panel, after, self._subsets, self._draws.count)
-            self._scenarios.append(
-                _Scenario(after, Transitions(panel, after, self._subsets), levels)
-            )
+            succession = Succession(after.firm_labels, after.successor, after.touched)
+            transitions = Transitions(panel, self._subsets, succession)
+            self._scenarios.append(_Scenario(after, transitions, levels))
 
     def tables(self, vectors: Floats, workers: Workers) -> list[Tables]:
         """For each scenario, bounds over the parameter vectors. The first is the estimate."""
-        members = [self._economy.layout.unpack(vector) for vector in vectors]
+        members = [self._economy.unpack(vector) for vector in vectors]
 
         def answer(places: range) -> list[Floats]:
             about = vectors[places.start].tobytes()
@@ -92,7 +91,9 @@ class Analysis:
             results.append(tables | {"fixed_structure": fixed, "fixed_structure_prices": prices})
         return results
 
-    def _bounds(self, parameters: Parameters, workers: Workers, about: bytes) -> list[Floats]:
+    def _bounds(
+        self, parameters: PricingParameters, workers: Workers, about: bytes
+    ) -> list[Floats]:
         """At one parameter vector: each scenario's transitions, levels and surplus by market."""
 
         def merged(parts: Sequence[list[_Counts]]) -> list[_Counts]:
@@ -105,7 +106,7 @@ class Analysis:
             arrays += [scenario.transitions.bounds(counts.pairs), levels, counts.surplus]
         return arrays
 
-    def _count(self, parameters: Parameters, block: range) -> list[_Counts]:
+    def _count(self, parameters: PricingParameters, block: range) -> list[_Counts]:
         rows, counts = self._economy.panel.rows(block), []
         indices = self._economy.indices(parameters, rows)
         shocks, barred = self._draws[block].scaled(parameters), indices.copy()
@@ -115,7 +116,8 @@ class Analysis:
         for merged, transitions, levels in self._scenarios:
             after = merged.solve(parameters, block, indices, shocks)
             second = after, levels.outcomes(parameters, block, after)
-            pairs = transitions.count(block, before, after)
+            old, new = ((*s.equilibria[:2], s.prices, s.shares) for s in (before, after))
+            pairs = transitions.count(block, old, new)
             counts.append(_Counts(pairs, *levels.count(parameters, block, (first, second))))
         return counts
 

@@ -6,22 +6,22 @@ import numpy as np
 import pandas as pd
 
 from entrygame._arrays import Floats, Ints
+from entrygame._counterfactual.selection import count_shocks, in_turn, shock_table, shock_width
 from entrygame._game.enumeration import MAX_FIRMS, count_firms
 from entrygame._kernel import kernel
+from entrygame._model.base import AnyEconomy
 from entrygame._model.draws import Draws
-from entrygame._model.economy import Economy
+from entrygame._model.economy import Economy, PricingParameters
 from entrygame._model.parameters import Parameters
-from entrygame._model.regressors import EQUATIONS
 from entrygame._model.solved import solve
 from entrygame._parallel.workers import Workers
 from entrygame._progress import count
 
 _TAIL, _FEWEST_DRAWS = 0.025, 39  # with fewer, no observation could fall wholly in a tail
-_EDGES = np.linspace(-4, 4, 33)  # in standard deviations
 
 
 def entry_fit(
-    economy: Economy, draws: Draws, vectors: Floats, workers: Workers
+    economy: AnyEconomy, draws: Draws, vectors: Floats, workers: Workers
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each firm's entry rate over all markets, and the shares of outcomes predicted."""
     panel, firms = economy.panel, pd.Index(economy.panel.firms)
@@ -29,14 +29,13 @@ def entry_fit(
 
     def task(parameters: Parameters, block: range) -> Floats:
         rows = panel.rows(block)
-        indices, shocks = economy.indices(parameters, rows), draws[block].scaled(parameters)
-        found = economy.equilibria(parameters, block, indices, shocks)
+        found = economy.play(parameters, block, draws[block]).equilibria
         observed = panel.structures[block.start : block.stop]
         out = np.zeros((len(block), 2, width))
         _count_entry(*found[:2], observed, panel.local_starts(block), firm[rows], out)
         return out
 
-    tasks = [partial(task, economy.layout.unpack(vector)) for vector in vectors]
+    tasks = [partial(task, economy.unpack(vector)) for vector in vectors]
     sums = workers.sums(tasks, list(vectors), draws.count, 2 * width)
     each = np.array(list(count("Fit", sums, len(tasks)))).reshape(-1, 2, width) / draws.count
     units = np.array([panel.markets] * (width - 1) + [len(panel.frame)])
@@ -75,20 +74,17 @@ def _count_entry(
 
 
 def outcome_fit(
-    economy: Economy, draws: Draws, parameters: Parameters, workers: Workers
+    economy: Economy, draws: Draws, parameters: PricingParameters, workers: Workers
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The shares of observed prices and shares inside the model's central 95% for that entrant,
     and histograms of the shocks. Each game plays its equilibria in turn."""
-    panel, bins = economy.panel, len(_EDGES) + 1
-    deviations = np.linalg.norm(parameters.loading, axis=1)
+    panel = economy.panel
 
     def task(block: range) -> Floats:
         rows, shocks = panel.rows(block), draws[block].scaled(parameters)
         games = solve(economy, parameters, block, economy.indices(parameters, rows), shocks)
-        found, market = games.equilibria, panel.market[rows] - block.start
-        turn = np.tile(np.arange(draws.count), len(block)) % found.counts
-        played = (found.offsets[:-1] + turn).reshape(len(block), -1)[market]
-        cells = played, panel.slot[rows, None]
+        market = panel.market[rows] - block.start
+        cells = in_turn(games.equilibria, len(block))[market], panel.slot[rows, None]
         inside = games.prices[cells] > 0
         sizes, columns = inside.sum(axis=1), []
         judged = panel.entered[rows] & (sizes >= _FEWEST_DRAWS)
@@ -98,26 +94,10 @@ def outcome_fit(
             ends = np.clip([rank / (sizes + 1), (rank + 1) / (sizes + 1)], _TAIL, 1 - _TAIL)
             columns.append(np.bincount(market, judged * (ends[1] - ends[0]) * (sizes + 1)))
         columns.append(np.bincount(market, judged))
-        counts = []
-        for values, deviation in zip(shocks.firm, deviations, strict=True):
-            place = np.searchsorted(_EDGES * deviation, values) + bins * (
-                inside + 2 * market[:, None]
-            )
-            counts.append(np.bincount(place.ravel(), minlength=2 * bins * len(block)))
-        return np.column_stack([*columns, *(each.reshape(len(block), -1) for each in counts)])
+        return np.column_stack([*columns, count_shocks(parameters, shocks, market, inside)])
 
-    sums = workers.sum(task, draws.count, 3 + 2 * bins * len(EQUATIONS))
+    sums = workers.sum(task, draws.count, 3 + shock_width(economy))
     covered = sums[:2] / sums[2] if sums[2] else np.full(2, np.nan)
     coverage = pd.DataFrame({"lower": covered, "upper": covered, "cases": int(sums[2])})
-    histograms = sums[3:].reshape(len(EQUATIONS), 2, bins) / draws.count
-    edges = np.concatenate([[-np.inf], _EDGES, [np.inf]])
-    shocks = [
-        pd.DataFrame(
-            {"shock": name, "left": edges[:-1] * deviation, "right": edges[1:] * deviation}
-        ).assign(potential=counts.sum(axis=0), entrants=counts[1])
-        for name, deviation, counts in zip(
-            EQUATIONS, np.maximum(deviations, 1e-12), histograms, strict=True
-        )
-    ]
     names = pd.Index(["price", "share"], name="outcome")
-    return coverage.set_axis(names), pd.concat(shocks, ignore_index=True)
+    return coverage.set_axis(names), shock_table(economy, parameters, sums[3:] / draws.count)

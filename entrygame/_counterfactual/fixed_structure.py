@@ -14,8 +14,7 @@ from entrygame._counterfactual.levels import level_table, with_percent
 from entrygame._counterfactual.merger import Merger
 from entrygame._counterfactual.tally import Subsets
 from entrygame._counterfactual.transition_tables import ALL_FIRMS
-from entrygame._model.economy import Economy
-from entrygame._model.parameters import Parameters
+from entrygame._model.economy import Economy, PricingParameters
 
 _OUTCOMES = (
     *("fare", "hhi", "consumer_surplus", "quantity"),
@@ -34,7 +33,9 @@ class FixedStructure:
         shared = slots.where(self._parties).groupby(self._market).transform("min")
         self._owner = shared.where(self._parties, slots).to_numpy(np.int64)
 
-    def tables(self, members: Sequence[Parameters]) -> tuple[pd.DataFrame, pd.DataFrame, Floats]:
+    def tables(
+        self, members: Sequence[PricingParameters]
+    ) -> tuple[pd.DataFrame, pd.DataFrame, Floats]:
         """Outcomes, the entrants' new prices, and each market's change in surplus at the first
         of the ``members``."""
         panel, levels, surplus = self._economy.panel, [], list[Floats]()
@@ -54,7 +55,7 @@ class FixedStructure:
         entrants = panel.frame.iloc[self._rows][["market", "firm", "price"]].reset_index(drop=True)
         return table, entrants.assign(lower=lower, upper=upper), surplus[0]
 
-    def _simulate(self, parameters: Parameters) -> tuple[Floats, Floats, Floats]:
+    def _simulate(self, parameters: PricingParameters) -> tuple[Floats, Floats, Floats]:
         economy, panel, rows = self._economy, self._economy.panel, self._rows
         a, nesting, spread = -parameters.price, parameters.nesting, 1 - parameters.nesting
         price, share = panel.price[rows], panel.share[rows]

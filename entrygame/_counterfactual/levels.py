@@ -18,7 +18,7 @@ from entrygame._counterfactual.transition_tables import ALL_FIRMS
 from entrygame._data.markets import Panel
 from entrygame._elementary import add_multiple
 from entrygame._kernel import inlined, kernel
-from entrygame._model.parameters import Parameters
+from entrygame._model.economy import PricingParameters
 from entrygame._model.solved import Solved
 
 # The first three count only where a market is served, which no selection rule affects.
@@ -52,7 +52,7 @@ class Levels:
         sizes |= dict.fromkeys(_MONEY, (0, consumers))
         self._sizes = np.array([sizes.get(name, (count, 0)) for name, _ in self._lines])
 
-    def outcomes(self, parameters: Parameters, block: range, games: Solved) -> Floats:
+    def outcomes(self, parameters: PricingParameters, block: range, games: Solved) -> Floats:
         """A row per equilibrium: MARKET_OUTCOMES, then FIRM_OUTCOMES for each slot."""
         rows, money = self._panel.rows(block), (games.variable_profits, games.fixed_costs)
         firsts = self._panel.local_starts(block)[games.market]
@@ -60,7 +60,7 @@ class Levels:
         return _outcomes(firsts, *data, games.prices, games.shares, *money, -1 / parameters.price)
 
     def count(
-        self, parameters: Parameters, block: range, sides: Sequence[tuple[Solved, Floats]]
+        self, parameters: PricingParameters, block: range, sides: Sequence[tuple[Solved, Floats]]
     ) -> tuple[Tally, Floats]:
         """Sums by group and line, and by market the bounds on surplus before and on its change."""
         panel, rows = self._panel, self._panel.rows(block)
@@ -74,7 +74,7 @@ class Levels:
         tally = Tally.of(keys, about, amounts / self._units(parameters)[about[:, 1], None])
         return tally, sums[:, _SURPLUS, ::2].reshape(-1, 4) / self._draws
 
-    def bounds(self, parameters: Parameters, tally: Tally) -> Floats:
+    def bounds(self, parameters: PricingParameters, tally: Tally) -> Floats:
         """A row per subset and line: the markets behind it, then lower and upper, for WHEN."""
         (market, line), rows = tally.about.T, []
         for marks in self._subsets.marks.T:
@@ -90,7 +90,7 @@ class Levels:
     def table(self, members: Sequence[Floats]) -> pd.DataFrame:
         return level_table(members, self._subsets.names, self._lines)
 
-    def _units(self, parameters: Parameters) -> Floats:
+    def _units(self, parameters: PricingParameters) -> Floats:
         """Powers of two that bring each line's total to at most about 2^17, where sums are both
         exact and precise."""
         totals = self._draws * (self._sizes[:, 0] - self._sizes[:, 1] / parameters.price)

@@ -11,9 +11,8 @@ from entrygame._counterfactual.remedy import identity_columns
 from entrygame._counterfactual.scenarios import SCENARIOS, better
 from entrygame._errors import EntrygameError, require_choice
 from entrygame._model.draws import Draws
-from entrygame._model.economy import Economy
+from entrygame._model.economy import Economy, PricingParameters
 from entrygame._model.equations import Shocks
-from entrygame._model.parameters import Parameters
 from entrygame._model.solved import Solved, solve
 
 _MORE_IS_BETTER = np.array([1.0, -1.0, -1.0])  # demand, marginal cost, fixed cost
@@ -50,7 +49,7 @@ class MergedEconomy:
         self._pairs = self._regressor_pairs(merger)
 
     def solve(
-        self, parameters: Parameters, block: range, indices: Floats, shocks: Shocks
+        self, parameters: PricingParameters, block: range, indices: Floats, shocks: Shocks
     ) -> Solved:
         """A block's touched markets, from its indices and shocks before the merger."""
         rows, after = self._economy.panel.rows(block), indices.copy()
@@ -67,7 +66,7 @@ class MergedEconomy:
         only = self.touched[block.start : block.stop]
         return solve(self._economy, parameters, block, after, shocks, only)
 
-    def _shocks(self, parameters: Parameters, block: range, shocks: Shocks) -> Shocks:
+    def _shocks(self, parameters: PricingParameters, block: range, shocks: Shocks) -> Shocks:
         rows = self._economy.panel.rows(block)
         firm = shocks.firm.copy()
         if self._scenario.shocks is None:

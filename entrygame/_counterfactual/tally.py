@@ -1,12 +1,15 @@
 """Rows of numbers added up by key, exactly, and the subsets of markets that they belong to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from entrygame._arrays import Bools, Floats, Ints
+from entrygame._data.cells import label
+from entrygame._data.markets import Panel
+from entrygame._errors import EntrygameError
 from entrygame._kernel import kernel
 from entrygame._parallel.workers import summable
 
@@ -46,3 +49,18 @@ class Subsets:
         self.names = list(marks)
         self.marks = np.column_stack(list(marks.values()))
         self.group: Ints = np.unique(self.marks, axis=0, return_inverse=True)[1].ravel()
+
+
+def mark_subsets(panel: Panel, subsets: Mapping[str, Iterable[object]]) -> dict[str, Bools]:
+    names = pd.Index(panel.frame["market"].unique())
+    marks = {"all": np.ones(panel.markets, np.bool_)}
+    for name, members in subsets.items():
+        if name == "all":
+            raise EntrygameError("The subset name 'all' is taken: it stands for every market.")
+        wanted = {label(member) for member in members}
+        if not wanted:
+            raise EntrygameError(f"Subset {name!r} has no markets.")
+        if unknown := sorted(wanted.difference(names)):
+            raise EntrygameError(f"Subset {name!r}: the data have no market {unknown[0]!r}.")
+        marks[name] = names.isin(wanted)
+    return marks

@@ -16,12 +16,11 @@ import numpy as np
 import pandas as pd
 
 from entrygame._arrays import Bools, Floats, Ints
-from entrygame._counterfactual.merged import MergedEconomy
 from entrygame._counterfactual.tally import Subsets, Tally
 from entrygame._data.markets import Panel
 from entrygame._elementary import lowest_bit
+from entrygame._game.enumeration import Equilibria
 from entrygame._kernel import inlined, kernel
-from entrygame._model.solved import Solved
 from entrygame._model.streams import Stream
 from entrygame._parallel.workers import summable
 
@@ -31,6 +30,20 @@ _COUNTS = 6
 COLUMNS = ["subset", "market", "x", "y", "lower", "upper", "cases", "pair_cases"]
 
 Side = tuple[Ints, Ints, Floats, Floats]  # offsets, structures, prices, shares
+
+
+def without_prices(found: Equilibria) -> Side:
+    nothing = np.empty((len(found.structures), 0))
+    return found.offsets, found.structures, nothing, nothing
+
+
+class Succession(NamedTuple):
+    """What becomes of each row: its firm's name, and the slot that serves its customers. Only the
+    ``touched`` markets are solved again."""
+
+    firm_labels: list[str]
+    successor: Ints
+    touched: Bools
 
 
 class Pairs(NamedTuple):
@@ -51,17 +64,17 @@ class Transitions:
     """A structure's key is the sum of its firms' random 52-bit codes, so that it is the same in
     every market, for any number of firms. A pair's key also has its group's code."""
 
-    def __init__(self, panel: Panel, after: MergedEconomy, subsets: Subsets) -> None:
+    def __init__(self, panel: Panel, subsets: Subsets, after: Succession | None = None) -> None:
+        after = after or Succession(panel.firm_labels, panel.slot, np.ones(panel.markets, np.bool_))
         self._panel, self._after, self.subsets = panel, after, subsets
         self._codes = _codes("before", panel.firm_labels), _codes("after", after.firm_labels)
         self._group_codes = _codes("group", list(map(str, subsets.group)))
 
-    def count(self, block: range, before: Solved, after: Solved) -> Pairs:
+    def count(self, block: range, before: Side, after: Side) -> Pairs:
         rows, markets = self._panel.rows(block), slice(block.start, block.stop)
-        sides = [(*s.equilibria[:2], s.prices, s.shares) for s in (before, after)]
         keys, about, values = _list_pairs(
-            sides[0],
-            sides[1],
+            before,
+            after,
             self._after.touched[markets],
             self._panel.local_starts(block),
             self._after.successor[rows],
@@ -179,7 +192,7 @@ def _price_changes(before: Side, i: int, after: Side, j: int, successor: Ints, o
     """In per cent, and NaN where there is nothing to compare."""
     out[:] = np.nan
     out[0] = summable(100.0 * (_mean_price(after, j) / _mean_price(before, i) - 1.0))
-    waiting, k = before[1][i], 1
+    waiting, k = before[1][i] if len(out) > 1 else 0, 1
     while waiting:
         slot = lowest_bit(waiting)
         price = after[2][j, successor[slot]]

@@ -9,25 +9,22 @@ import numpy as np
 
 from entrygame._arrays import Floats
 from entrygame._errors import EntrygameError
-from entrygame._model.economy import Economy
-from entrygame._model.parameters import COVARIANCES, VARIANCES
+from entrygame._model.base import AnyEconomy
 
-_LARGEST_NESTING = 0.99
 _LARGEST_CORRELATION = 0.99
-_DEVIATIONS = (1e-3, 1e2)
-_MEAN_PRICE_IN_UTILS = (1e-2, 1e3)
+_DEVIATIONS = np.array([1e-3, 1e2])  # in the shock's unit
 
 
 class Coordinates:
-    def __init__(self, economy: Economy) -> None:
-        self._economy = economy
+    def __init__(self, economy: AnyEconomy) -> None:
+        self._economy, self._scales = economy, economy.scales()
         self._layout = layout = economy.layout
         self.names = layout.free
         self._free = [layout.index[name] for name in self.names]
         self._template = np.array([layout.fixed.get(name, 0.0) for name in layout.names])
         self._variances = [layout.index[name] for name in self.names if name.startswith("var.")]
         self.correlations = [
-            name for name in self.names if name in COVARIANCES and name not in layout.bounds
+            name for name in self.names if name in layout.covariances and name not in layout.bounds
         ]
         self.lower, self.upper = np.array([self._limits(n) for n in self.names]).reshape(-1, 2).T
 
@@ -58,34 +55,42 @@ class Coordinates:
     def frame(self, vector: Floats) -> Floats:
         """Columns are steps of comparable effect near ``vector``.
 
-        Within an equation they whiten the regressors, price and the log within share included.
-        That centres price, which is otherwise nearly collinear with the intercept.
+        Within an equation they whiten the regressors, the endogenous ones included.
         """
-        economy, layout = self._economy, self._layout
-        entered = economy.panel.entered
-        deviations = np.maximum(np.sqrt(np.diag(layout.covariance(vector))), 0.05)
+        layout, longest = self._layout, self._economy.longest_steps(vector)
+        deviations = np.sqrt(np.diag(layout.covariance(vector)))
+        deviations = np.maximum(deviations, 0.05 * self._scales.units)
         frame = np.eye(len(self.names))
-        for equation, deviation in zip(economy.regressors, deviations, strict=True):
-            columns = dict(zip(equation.names, equation.values.T, strict=True))
-            if equation.equation == "demand":
-                columns |= {"price": economy.panel.price, "nesting": economy.log_within_share}
-                columns = {name: column[entered] for name, column in columns.items()}
+        for columns, deviation in zip(self._scales.columns, deviations, strict=True):
             names = [name for name in columns if name in self.names]
             if not names:
                 continue
             matrix = np.column_stack([columns[name] for name in names])
-            # Extra rows cap the steps of price and nesting when their regressors barely vary.
-            caps = {"price": 1 / abs(vector[0]), "nesting": 1.0}
-            floor = np.diag([caps.get(name, 0.0) for name in names])
+            floor = np.diag([1 / longest.get(name, np.inf) for name in names])
             stacked = np.vstack([matrix / (deviation * np.sqrt(len(matrix))), floor])
             at = [self.names.index(name) for name in names]
             frame[np.ix_(at, at)] = np.linalg.inv(np.linalg.qr(stacked, mode="r"))
         for k, name in enumerate(self.names):
-            if name in VARIANCES:
-                frame[k, k] = deviations[VARIANCES.index(name)]
-            elif name in COVARIANCES and name not in self.correlations:
-                frame[k, k] = deviations[list(COVARIANCES[name])].prod()
+            if name in layout.variances:
+                frame[k, k] = deviations[layout.variances.index(name)]
+            elif name in layout.covariances and name not in self.correlations:
+                frame[k, k] = deviations[list(layout.covariances[name])].prod()
         return frame
+
+    def valid(self, point: Floats) -> Floats:
+        """Raise variances and shrink covariances until the fixed and bounded ones fit in."""
+        kinds = [name.partition(".")[0] for name in self.names]
+        factors = np.array([{"var": 1.5, "cov": 0.7, "corr": 0.7}.get(k, 1.0) for k in kinds])
+        for _ in range(40):
+            point = np.clip(point, self.lower, self.upper)
+            if self._layout.has_valid_covariance(self.vector(point)):
+                return point
+            point = point * factors
+        raise EntrygameError(
+            "No covariance matrix satisfies the fixed values and bounds of the "
+            f"{self._layout.shock_parameters} parameters: the covariances are too large for the "
+            "variances."
+        )
 
     def limits_reached(self, point: Floats) -> dict[str, str]:
         """For each parameter that sits on a limit, the limit in words."""
@@ -96,7 +101,7 @@ class Coordinates:
                 if not np.isclose(point[k], limit, rtol=1e-6, atol=1e-9):
                     continue
                 if name in self.correlations:
-                    kind = "partial correlation" if name == self.correlations[-1] else "correlation"
+                    kind = "partial correlation" if self._is_partial(name) else "correlation"
                     reached[name] = f"a {kind} of {limit}, so the shocks are nearly collinear"
                 else:
                     reached[name] = f"its {side} bound, {vector[self._layout.index[name]]:.4g}"
@@ -114,16 +119,21 @@ class Coordinates:
 
         A search for its extreme can stall there, near 0, without trying the other sign.
         """
-        variances = [VARIANCES[k] for k in COVARIANCES.get(name, ())]
+        layout = self._layout
         return any(
-            point[self.names.index(v)] <= _DEVIATIONS[0] for v in variances if v in self.names
+            point[self.names.index(layout.variances[k])] <= _DEVIATIONS[0] * self._scales.units[k]
+            for k in layout.covariances.get(name, ())
+            if layout.variances[k] in self.names
         )
+
+    def _is_partial(self, name: str) -> bool:
+        return name == self.correlations[-1] and len(self._layout.shocks) == 3
 
     def _covariance_range(self, name: str, vector: Floats) -> tuple[float, float]:
         """Centre and half-width of the values a covariance can take, given those before it."""
         matrix = self._layout.covariance(vector)
-        i, j = COVARIANCES[name]
-        if name == self.correlations[-1] and matrix[3 - i - j, 3 - i - j] > 0:
+        i, j = self._layout.covariances[name]
+        if self._is_partial(name) and matrix[3 - i - j, 3 - i - j] > 0:
             pivot = matrix[3 - i - j]
             explained = np.outer(pivot, pivot) / pivot[3 - i - j]
         else:
@@ -132,20 +142,18 @@ class Coordinates:
         return explained[i, j], np.sqrt(left[i] * left[j])
 
     def _limits(self, name: str) -> tuple[float, float]:
+        layout = self._layout
         if name in self.correlations:
-            for equation in COVARIANCES[name]:
-                if self._layout.fixed.get(VARIANCES[equation]) == 0:
-                    raise EntrygameError(
-                        f"{VARIANCES[equation]} is fixed at 0. Fix {name} at 0 too."
-                    )
+            for variance in (layout.variances[k] for k in layout.covariances[name]):
+                if layout.fixed.get(variance) == 0:
+                    raise EntrygameError(f"{variance} is fixed at 0. Fix {name} at 0 too.")
             return -_LARGEST_CORRELATION, _LARGEST_CORRELATION
-        lower, upper = -np.inf, np.inf
-        if name == "price":
-            upper, lower = -np.array(_MEAN_PRICE_IN_UTILS) / np.nanmean(self._economy.panel.price)
-        elif name == "nesting":
-            lower, upper = 0.0, _LARGEST_NESTING
+        lower, upper = self._scales.limits.get(name, (-np.inf, np.inf))
+        if name.startswith("corr."):
+            lower, upper = -_LARGEST_CORRELATION, _LARGEST_CORRELATION
         elif name.startswith("var."):
-            lower, upper = np.square(_DEVIATIONS)
+            units = dict(zip(layout.variances, self._scales.units, strict=True))
+            lower, upper = np.square(_DEVIATIONS * units.get(name, 1.0))
         given = self._layout.bounds.get(name, (lower, upper))
         if not max(lower, given[0]) < min(upper, given[1]):
             raise EntrygameError(

@@ -6,9 +6,8 @@ import threading
 import numpy as np
 
 from entrygame._arrays import Floats
-from entrygame._model.economy import Economy
+from entrygame._model.base import AnyEconomy
 from entrygame._model.equations import Shocks
-from entrygame._model.regressors import EQUATIONS
 from entrygame._model.streams import Stream
 
 
@@ -20,7 +19,7 @@ class Draws:
     """
 
     def __init__(
-        self, economy: Economy, stream: Stream, count: int, room: float = math.inf
+        self, economy: AnyEconomy, stream: Stream, count: int, room: float = math.inf
     ) -> None:
         self.count = count
         self._economy = economy
@@ -55,7 +54,7 @@ class Draws:
             return np.asarray(self._stream.normals(labels, self.count, 1)[0])
 
         return Shocks(
-            self._stream.normals(firms, self.count, len(EQUATIONS)),
+            self._stream.normals(firms, self.count, len(economy.regressors)),
             shared("market", panel.market_labels) if economy.model.market_shock else None,
             shared("group", economy.group_labels) if economy.group_labels else None,
         )

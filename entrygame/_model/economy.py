@@ -1,95 +1,94 @@
-"""A model applied to a panel: what firms would earn, and what observed outcomes imply."""
+"""Entry and pricing on a panel: what firms would earn, and what observed outcomes imply."""
 
 import copy
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from entrygame._arrays import Floats, Ints
-from entrygame._data import cells
 from entrygame._data.markets import Panel
-from entrygame._errors import EntrygameError, require_choice
 from entrygame._game.competition import competition_named
-from entrygame._game.enumeration import MAX_FIRMS, Equilibria
-from entrygame._model.collinearity import refuse_collinear
-from entrygame._model.equations import (
-    Shocks,
-    add_by_market,
-    implied_shocks,
-    linear_indices,
-    values_and_hurdles,
+from entrygame._game.enumeration import Equilibria
+from entrygame._model.base import (
+    BaseEconomy,
+    Columns,
+    Play,
+    Scales,
+    design_matrix,
+    group_labels,
+    refuse_crowds,
 )
+from entrygame._model.equations import Shocks, add_by_market, implied_shocks, values_and_hurdles
 from entrygame._model.parameters import Layout, Parameters
-from entrygame._model.regressors import EQUATIONS, build_regressors, words_of
+from entrygame._model.regressors import EQUATIONS
 from entrygame._model.specification import Model
 
+_LARGEST_NESTING = 0.99
+_MEAN_PRICE_IN_UTILS = (1e-2, 1e3)
 
-class Economy:
+
+@dataclass(frozen=True, eq=False)
+class PricingParameters(Parameters):
+    price: float
+    nesting: float
+
+
+class Economy(BaseEconomy[PricingParameters]):
+    revealed = ("demand", "cost")
+    grid_in_deviations = False
+
     def __init__(self, model: Model, panel: Panel) -> None:
-        _refuse_crowds(panel)
-        formulas = [*(getattr(model, name) for name in EQUATIONS), model.instruments or ""]
-        panel = panel.answering_to([*words_of(" ".join(formulas)), model.group_shock or "market"])
-        self.model = model
-        self.panel = panel
+        observed = ("price", "quantity") if "entered" in panel.frame else ()  # or yet to simulate
+        panel.require("A Model of entry and pricing", *observed, "market_size")
+        super().__init__(model, panel, {name: getattr(model, name) for name in EQUATIONS})
         self.competition = competition_named(model.competition)
-        self.regressors = [
-            build_regressors(name, getattr(model, name), panel) for name in EQUATIONS
-        ]
-        self.layout = Layout(model, self.regressors)
-        self.instruments = build_regressors("instruments", model.instruments or "1", panel)
-        self.group_labels = [] if model.group_shock is None else _groups(panel, model.group_shock)
-        # For each market, the unit that is independent of all others: its group, or itself.
-        units = np.array(self.group_labels or panel.market_labels, object)[panel.starts[:-1]]
-        self.clusters: Ints = pd.factorize(units)[0].astype(np.int64)
-        self.independent_markets = int(self.clusters.max()) + 1
-        self._design = np.ascontiguousarray(np.hstack([each.values for each in self.regressors]))
+        self.exogenous_entry = model.exogenous_entry
+        modelled = len(EQUATIONS) - model.exogenous_entry
+        self.layout = Layout(model, ["price", "nesting"], self.regressors, modelled)
         self._log_size = np.log(panel.market_size)
 
     def on_rows(self, panel: Panel) -> "Economy":
         """For simulation alone: the same terms and markets, with other potential entrants."""
-        _refuse_crowds(panel)
+        refuse_crowds(panel)
         other, frame = copy.copy(self), panel.frame.reset_index(drop=True)
         other.panel, other._log_size = panel, np.log(panel.market_size)
-        other.regressors = [each.for_rows(frame) for each in self.regressors]
-        other._design = np.ascontiguousarray(np.hstack([each.values for each in other.regressors]))
-        if self.model.group_shock is not None:
-            other.group_labels = _groups(panel, self.model.group_shock)
+        other.regressors = [each.for_rows(frame, "the added firm") for each in self.regressors]
+        other._design = design_matrix(other.regressors)
+        other.group_labels = group_labels(panel, self.model.group_shock)
         return other
 
+    def unpack(self, vector: Floats) -> PricingParameters:
+        shared = vars(self.layout.unpack(vector))
+        return PricingParameters(**shared, price=float(vector[0]), nesting=float(vector[1]))
+
     @property
-    def exogenous(self) -> dict[str, Floats]:
-        """Every regressor and instrument that varies, once."""
-        return {
-            term: column
-            for matrix in (*self.regressors, self.instruments)
-            for term, column in zip(matrix.terms, matrix.values.T, strict=True)
-            if np.ptp(column) > 0
-        }
+    def conditions(self) -> Columns:
+        return self.exogenous | {"log(market_size)": self._log_size}
 
-    def bytes_per_draw(self, block: range) -> int:
-        rows = self.panel.rows(block)
-        shared = self.model.market_shock + bool(self.group_labels)
-        return 8 * (len(EQUATIONS) * int(rows.stop - rows.start) + shared * len(block))
+    def scales(self) -> Scales:
+        """Whitening demand with price centres it. It is nearly collinear with the intercept."""
+        panel, columns = self.panel, [each.by_name for each in self.regressors]
+        demand = columns[0] | {"price": panel.price, "nesting": self.log_within_share}
+        columns[0] = {name: column[panel.entered] for name, column in demand.items()}
+        upper, lower = -np.array(_MEAN_PRICE_IN_UTILS) / np.nanmean(panel.price)
+        limits = {"price": (lower, upper), "nesting": (0.0, _LARGEST_NESTING)}
+        return Scales(columns, np.ones(len(EQUATIONS)), limits)
 
-    def require_endogenous_entry(self, action: str) -> None:
-        if self.model.exogenous_entry:
-            raise EntrygameError(f"A model with exogenous_entry has no entry game to {action}.")
+    def longest_steps(self, vector: Floats) -> dict[str, float]:
+        return {"price": abs(vector[0]), "nesting": 1.0}
 
-    def refuse_collinear_regressors(self) -> None:
-        """Only free coefficients count: fixing one of a collinear pair is a valid remedy."""
-        for equation in self.regressors:
-            free = [k for k, name in enumerate(equation.names) if name in self.layout.free]
-            terms = [equation.terms[k] for k in free]
-            where = f"{self.panel.table.source}, {equation.equation} formula"
-            refuse_collinear(equation.values[:, free], terms, where)
+    def shocks(self, parameters: PricingParameters, block: range, normals: Shocks) -> Shocks:
+        return normals.scaled(parameters)
 
-    def indices(self, parameters: Parameters, rows: slice = slice(None)) -> Floats:
-        """(3, rows): the observed parts Xβ, Wφ and Zγ."""
-        return linear_indices(self._design[rows], parameters.coefficients)
+    def revealed_shocks(self, shocks: Shocks) -> Floats:
+        return shocks.firm
+
+    def revealed_deviations(self, parameters: PricingParameters) -> Floats:
+        return np.asarray(np.maximum(np.linalg.norm(parameters.loading[:2], axis=1), 0.02))
 
     def payoffs(
-        self, parameters: Parameters, block: range, indices: Floats, shocks: Shocks
+        self, parameters: PricingParameters, block: range, indices: Floats, shocks: Shocks
     ) -> tuple[Floats, Floats]:
         """Each firm's value d - a c and log hurdle ln(a F / M), both (rows, draws)."""
         log_size = self._log_size[self.panel.rows(block)]
@@ -100,9 +99,9 @@ class Economy:
         return value, log_hurdle
 
     def equilibria(
-        self, parameters: Parameters, block: range, indices: Floats, shocks: Shocks
+        self, parameters: PricingParameters, block: range, indices: Floats, shocks: Shocks
     ) -> Equilibria:
-        if self.model.exogenous_entry:
+        if self.exogenous_entry:
             observed = self.panel.structures[block.start : block.stop]
             return Equilibria.known(np.repeat(observed, shocks.firm.shape[2]))
         return self.competition.equilibria(
@@ -110,6 +109,17 @@ class Economy:
             self.panel.local_starts(block),
             parameters.nesting,
         )
+
+    def outcomes(self, parameters: PricingParameters, play: Play, played: Ints) -> Columns:
+        panel, (indices, shocks, _) = self.panel, play
+        cells, value = (panel.market, panel.slot), np.zeros((panel.markets, panel.most_firms))
+        value[cells] = self.payoffs(parameters, range(panel.markets), indices, shocks)[0][:, 0]
+        markups, log_shares = self.competition.outcomes(value, played, parameters.nesting)
+        cost = np.exp(indices[1] + shocks.firm[1, :, 0])
+        return {
+            "price": cost + markups[cells] / -parameters.price,
+            "quantity": np.exp(log_shares[cells]) * panel.market_size,
+        }
 
     @cached_property
     def log_odds(self) -> Floats:
@@ -131,27 +141,10 @@ class Economy:
         return price * panel.price * response
 
     def residuals(
-        self, parameters: Parameters, indices: Floats, rows: slice = slice(None)
+        self, parameters: PricingParameters, indices: Floats, rows: slice = slice(None)
     ) -> Floats:
         """(2, rows): the entrants' ξ and η. Where the markup exceeds the price, η is -∞."""
         panel, price, nesting = self.panel, parameters.price, parameters.nesting
         markups = self.competition.markups(panel.share[rows], panel.within_share[rows], nesting)
         observed = self.log_odds[rows], self.log_within_share[rows], panel.price[rows]
         return implied_shocks(*observed, markups, indices, price, nesting)
-
-
-def _refuse_crowds(panel: Panel) -> None:
-    panel.table.refuse(
-        panel.slot == MAX_FIRMS,
-        "firm",
-        f"this market has more than {MAX_FIRMS} potential entrants, which is the limit. "
-        "Group small firms into one.",
-    )
-
-
-def _groups(panel: Panel, column: str) -> list[str]:
-    require_choice("group_shock column", column, panel.frame.columns)
-    groups = np.array(cells.labels(panel.table, column), object)
-    differs = groups != groups[panel.starts[panel.market]]
-    panel.table.refuse(differs, column, "the group differs within this market.")
-    return list(groups)

@@ -13,7 +13,7 @@ from entrygame._model.parameters import Parameters
 
 @dataclass(frozen=True, eq=False)
 class Shocks:
-    """A block's shocks. ``firm`` is (3, rows, draws), in the order of EQUATIONS.
+    """A block's shocks. ``firm`` is (equations, rows, draws).
 
     ``market`` and ``group`` are (markets, draws), or None.
     """
@@ -27,14 +27,25 @@ class Shocks:
         return Shocks(self.firm[:, :, draw, None].copy(), *shared)
 
     def scaled(self, parameters: Parameters) -> "Shocks":
-        """From independent standard normals to the model's shocks."""
+        """From independent standard normals to shocks with the parameters' covariance."""
         market = None if self.market is None else parameters.market_deviation * self.market
         group = None if self.group is None else parameters.group_deviation * self.group
-        return Shocks(_correlate(self.firm, parameters.loading), market, group)
+        correlate = _correlate_three if len(self.firm) == 3 else _correlate
+        return Shocks(correlate(self.firm, parameters.loading), market, group)
 
 
 @kernel
 def _correlate(normals: Floats, loading: Floats) -> Floats:
+    shocks = np.zeros_like(normals)
+    for i in range(len(normals)):
+        for j in range(i + 1):
+            add_multiple(normals[j].ravel(), loading[i, j], shocks[i].ravel())
+    return shocks
+
+
+@kernel
+def _correlate_three(normals: Floats, loading: Floats) -> Floats:
+    """In one pass over the draws."""
     shocks = np.empty_like(normals)
     first, second, third = normals[0].ravel(), normals[1].ravel(), normals[2].ravel()
     demand, cost, fixed = shocks[0].ravel(), shocks[1].ravel(), shocks[2].ravel()

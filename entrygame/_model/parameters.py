@@ -10,23 +10,20 @@ import pandas as pd
 
 from entrygame._arrays import Floats
 from entrygame._errors import EntrygameError, require_choice, require_number
-from entrygame._model.regressors import EQUATIONS, Regressors
-from entrygame._model.specification import Model, interval
+from entrygame._model.regressors import Regressors
+from entrygame._model.specification import Specification, interval
 
 ParameterValues: TypeAlias = "Mapping[str, float] | pd.Series[float]"
 
-VARIANCES = tuple(f"var.{equation}" for equation in EQUATIONS)
-COVARIANCES = {
-    f"cov.{EQUATIONS[i]}.{EQUATIONS[j]}": (i, j) for i, j in combinations(range(len(EQUATIONS)), 2)
-}
+# By the first part of a name.
+_NATURAL = {"price": (-np.inf, 0.0), "nesting": (0.0, 1.0), "var": (0.0, np.inf), "corr": (-1, 1)}
 
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """``coefficients`` follow EQUATIONS. ``loading`` is the shocks' Cholesky factor."""
+    """What all games share. ``coefficients`` follow the equations, and ``loading`` is the
+    Cholesky factor of their shocks."""
 
-    price: float
-    nesting: float
     coefficients: tuple[Floats, ...]
     loading: Floats
     market_deviation: float
@@ -34,31 +31,46 @@ class Parameters:
 
 
 class Layout:
-    """The order of a model's parameters in a vector, in the user's units."""
+    """The order of a model's parameters in a vector, in the user's units.
 
-    def __init__(self, model: Model, regressors: Sequence[Regressors]) -> None:
-        modelled = len(EQUATIONS) - model.exogenous_entry
+    The game's ``own`` come first. Each equation has coefficients and a normal shock, but only the
+    first ``modelled`` are estimated. ``correlations`` are those of one further matrix.
+    """
+
+    def __init__(
+        self,
+        model: Specification,
+        own: Sequence[str],
+        equations: Sequence[Regressors],
+        modelled: int | None = None,
+        correlations: Mapping[str, tuple[int, int]] | None = None,
+    ) -> None:
+        self.shocks = shocks = [each.equation for each in equations]
+        self.variances = [f"var.{shock}" for shock in shocks]
+        pairs = combinations(range(len(shocks)), 2)
+        self.covariances = {f"cov.{shocks[i]}.{shocks[j]}": (i, j) for i, j in pairs}
+        self._correlations = correlations or {}
+        modelled = modelled or len(shocks)
         self.names = [
-            "price",
-            "nesting",
-            *(name for equation in regressors[:modelled] for name in equation.names),
-            *VARIANCES[:modelled],
+            *own,
+            *(name for equation in equations[:modelled] for name in equation.names),
+            *self.variances[:modelled],
             *(["var.market"] if model.market_shock else []),
             *(["var.group"] if model.group_shock is not None else []),
-            *(name for name, pair in COVARIANCES.items() if max(pair) < modelled),
+            *(name for name, pair in self.covariances.items() if max(pair) < modelled),
+            *self._correlations,
         ]
         self.index = {name: i for i, name in enumerate(self.names)}
-        self._equations = [equation.names for equation in regressors]
+        self._equations = [equation.names for equation in equations]
         self.fixed = dict(model.fixed)
         self.bounds = {name: interval(name, pair) for name, pair in model.bounds.items()}
         self.free = [name for name in self.names if name not in self.fixed]
-        for name in (*self.fixed, *self.bounds):
+        for name in self.bounds:
             self._require_known(name)
-        for name, value in self.fixed.items():
-            _require_admissible(name, value)
+        self.checked(self.fixed)
 
-    def vector(self, values: ParameterValues) -> Floats:
-        """A user's parameters, checked and completed with the fixed ones."""
+    def checked(self, values: ParameterValues) -> dict[str, float]:
+        """Some of a user's parameters, together with the fixed ones."""
         if not isinstance(values, Mapping | pd.Series):
             raise EntrygameError(
                 f"Parameters must be a mapping or Series by name, not {type(values).__name__}."
@@ -71,15 +83,24 @@ class Layout:
             _require_admissible(name, number)
             if not np.isclose(given.setdefault(name, number), number, rtol=1e-9, atol=0):
                 raise EntrygameError(f"The model fixes {name!r} at {given[name]}, not {number}.")
+        return given
+
+    def vector(self, values: ParameterValues) -> Floats:
+        """A user's parameters, checked and completed with the fixed ones."""
+        given = self.checked(values)
         if missing := [name for name in self.names if name not in given]:
             raise EntrygameError(f"These parameters have no value: {', '.join(missing)}.")
         vector = np.array([given[name] for name in self.names])
         if not self.has_valid_covariance(vector):
             raise EntrygameError(
-                "The var.* and cov.* parameters are not a covariance matrix: "
+                f"The {self.shock_parameters} parameters are not a covariance matrix: "
                 "the covariances are too large for the variances."
             )
         return vector
+
+    @property
+    def shock_parameters(self) -> str:
+        return "var.*, cov.* and corr.*" if self._correlations else "var.* and cov.*"
 
     def series(self, vector: Floats) -> "pd.Series[float]":
         return pd.Series(vector, index=pd.Index(self.names, name="parameter"), dtype=float)
@@ -89,35 +110,38 @@ class Layout:
 
     def outermost(self, name: str) -> tuple[float, float]:
         """The least and greatest value that the model and the user's bounds allow."""
-        natural = {"price": (-np.inf, 0.0), "nesting": (0.0, 1.0), "var": (0.0, np.inf)}
-        lower, upper = natural.get(name.partition(".")[0], (-np.inf, np.inf))
+        lower, upper = _NATURAL.get(name.partition(".")[0], (-np.inf, np.inf))
         given = self.bounds.get(name, (lower, upper))
         return max(lower, given[0]), min(upper, given[1])
 
     def covariance(self, vector: Floats) -> Floats:
-        matrix = np.diag(self._pick(vector, VARIANCES))
-        for value, (i, j) in zip(
-            self._pick(vector, COVARIANCES), COVARIANCES.values(), strict=True
-        ):
+        return self._filled(np.diag(self.pick(vector, self.variances)), vector, self.covariances)
+
+    def correlation(self, vector: Floats) -> Floats:
+        size = 1 + max(map(max, self._correlations.values()), default=0)
+        return self._filled(np.eye(size), vector, self._correlations)
+
+    def has_valid_covariance(self, vector: Floats) -> bool:
+        if self._correlations and np.linalg.eigvalsh(self.correlation(vector))[0] < 1e-9:
+            return False
+        matrix = self.covariance(vector)
+        units = np.sqrt(np.maximum(np.diag(matrix), 1e-100))  # the shocks' scales may be far apart
+        return bool(np.linalg.eigvalsh(matrix / np.outer(units, units))[0] >= -1e-12)
+
+    def unpack(self, vector: Floats) -> Parameters:
+        market, group = np.sqrt(self.pick(vector, ("var.market", "var.group")))
+        coefficients = tuple(self.pick(vector, names) for names in self._equations)
+        loading = _cholesky(self.covariance(vector))
+        return Parameters(coefficients, loading, float(market), float(group))
+
+    def _filled(
+        self, matrix: Floats, vector: Floats, places: Mapping[str, tuple[int, int]]
+    ) -> Floats:
+        for value, (i, j) in zip(self.pick(vector, places), places.values(), strict=True):
             matrix[i, j] = matrix[j, i] = value
         return matrix
 
-    def has_valid_covariance(self, vector: Floats) -> bool:
-        eigenvalues = np.linalg.eigvalsh(self.covariance(vector))
-        return bool(eigenvalues[0] >= -1e-13 * eigenvalues[-1])
-
-    def unpack(self, vector: Floats) -> Parameters:
-        market, group = np.sqrt(self._pick(vector, ("var.market", "var.group")))
-        return Parameters(
-            price=float(vector[0]),
-            nesting=float(vector[1]),
-            coefficients=tuple(self._pick(vector, names) for names in self._equations),
-            loading=_cholesky(self.covariance(vector)),
-            market_deviation=float(market),
-            group_deviation=float(group),
-        )
-
-    def _pick(self, vector: Floats, names: Iterable[str]) -> Floats:
+    def pick(self, vector: Floats, names: Iterable[str]) -> Floats:
         """Parameters that this model lacks are zero."""
         return np.array([vector[self.index[n]] if n in self.index else 0.0 for n in names])
 
@@ -136,6 +160,8 @@ def _require_admissible(name: str, value: float) -> None:
         rule = "at least 0 and below 1"
     elif name.startswith("var.") and value < 0:
         rule = "at least 0"
+    elif name.startswith("corr.") and not -1 < value < 1:
+        rule = "between -1 and 1"
     else:
         return
     raise EntrygameError(f"Parameter {name!r} must be {rule}, not {value}.")

@@ -40,12 +40,16 @@ class Regressors:
         """The names of the coefficients."""
         return [f"{self.equation}.{term}" for term in self.terms]
 
+    @property
+    def by_name(self) -> dict[str, Floats]:
+        return dict(zip(self.names, self.values.T, strict=True))
+
     def on(self, frame: pd.DataFrame) -> Floats:
         """The same terms on changed data. Transforms such as center() keep their constants."""
         with np.errstate(all="ignore"):
             return np.asarray(self.spec.get_model_matrix(frame, context={}), np.float64)
 
-    def for_rows(self, frame: pd.DataFrame) -> "Regressors":
+    def for_rows(self, frame: pd.DataFrame, whom: str) -> "Regressors":
         with warnings.catch_warnings():
             warnings.simplefilter("error", DataMismatchWarning)
             try:
@@ -54,8 +58,8 @@ class Regressors:
                 values = np.array(np.nan)
         if not np.isfinite(values).all():
             raise EntrygameError(
-                f"The {self.equation} formula cannot be applied to the added firm: it has no "
-                "coefficient for one of its categories, or a term is not a finite number."
+                f"The {self.equation} formula cannot be applied to {whom}: it has no "
+                "coefficient for one of the categories, or a term is not a finite number."
             )
         return replace(self, values=values)
 
@@ -76,14 +80,15 @@ def parse_formula(equation: str, text: object) -> SimpleFormula:
     return formula
 
 
-def build_regressors(equation: str, text: str, panel: Panel) -> Regressors:
+def build_regressors(equation: str, text: str, panel: Panel, exogenous: bool = True) -> Regressors:
+    """Unless they must be ``exogenous``, the terms may use price and quantity."""
     formula = parse_formula(equation, text)
     where = f"The {equation} formula {text!r}"
     frame = panel.frame.reset_index(drop=True)
     bare = {factor.expr for term in formula for factor in term.factors}
     with all_problems():
         for column in sorted(_columns(formula.required_variables | bare, frame)):
-            _check_covariate(panel, column, where, column in bare)
+            _check_covariate(panel, column, where, column in bare, exogenous)
     _refuse_too_many_dummies(formula, frame, where)
     try:
         with np.errstate(all="ignore"):
@@ -111,7 +116,7 @@ def build_regressors(equation: str, text: str, panel: Panel) -> Regressors:
         *(_columns(spec.factor_variables[factor], frame) for factor in spec.factor_contrasts)
     )
     for column in sorted(columns):
-        _check_covariate(panel, column, where, column in bare)  # those inside center() and kin
+        _check_covariate(panel, column, where, column in bare, exogenous)  # as inside center()
     terms = tuple(spec.column_names)
     for term, used, column_values in zip(terms, sources, values.T, strict=True):
         panel.table.refuse(
@@ -149,19 +154,22 @@ def _columns(variables: Any, frame: pd.DataFrame) -> set[str]:
     return names & {*frame.columns, *OUTCOMES}
 
 
-def _check_covariate(panel: Panel, column: str, where: str, bare: bool) -> None:
-    if column in OUTCOMES:
+def _check_covariate(panel: Panel, column: str, where: str, bare: bool, exogenous: bool) -> None:
+    if column in OUTCOMES and exogenous:
         raise EntrygameError(
-            f"{where} uses {column!r}, which is an outcome. Formulas take exogenous columns "
-            "only; price and nesting are always in the model."
+            f"{where} uses {column!r}, which is an outcome. This formula takes exogenous columns "
+            "only. Price and nesting, or the rivals' entry, are always in the model."
+        )
+    if column not in panel.frame:
+        raise EntrygameError(
+            f"{where} uses {column!r}, but {panel.table.source} has no such column."
         )
     cells = panel.frame[column]
-    panel.table.refuse(
-        (cells.isna() | cells.isin([""])).to_numpy(),  # Stata's missing text is ""
-        column,
-        "the value is missing. Covariates are needed for every potential entrant, "
-        "also those that stayed out.",
-    )
+    need = "It is needed for every firm that entered."
+    if exogenous:
+        need = "Covariates are needed for every potential entrant, also those that stayed out."
+    missing = (cells.isna() | cells.isin([""])).to_numpy()  # Stata's missing text is ""
+    panel.table.refuse(missing, column, f"the value is missing. {need}")
     is_text = cells.dtype == object or isinstance(cells.dtype, pd.StringDtype)
     if bare and is_text and column not in ("market", "firm"):
         # One typo would otherwise turn a numeric column into thousands of dummies.

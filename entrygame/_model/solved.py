@@ -8,9 +8,8 @@ from entrygame._arrays import Bools, Floats, Ints
 from entrygame._elementary import exp
 from entrygame._game.enumeration import Equilibria
 from entrygame._kernel import kernel
-from entrygame._model.economy import Economy
+from entrygame._model.economy import Economy, PricingParameters
 from entrygame._model.equations import Shocks
-from entrygame._model.parameters import Parameters
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +28,7 @@ class Solved:
 
 def solve(
     economy: Economy,
-    parameters: Parameters,
+    parameters: PricingParameters,
     block: range,
     indices: Floats,
     shocks: Shocks,

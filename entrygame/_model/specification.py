@@ -3,10 +3,28 @@
 import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Protocol
 
 from entrygame._errors import EntrygameError, require_number
 from entrygame._game.competition import competition_named
 from entrygame._model.regressors import EQUATIONS, parse_formula
+
+Bounds = Mapping[str, tuple[float | None, float | None]]
+
+
+class Specification(Protocol):
+    """The options that every game's model has."""
+
+    @property
+    def market_shock(self) -> bool: ...
+    @property
+    def group_shock(self) -> str | None: ...
+    @property
+    def instruments(self) -> str | None: ...
+    @property
+    def fixed(self) -> Mapping[str, float]: ...
+    @property
+    def bounds(self) -> Bounds: ...
 
 
 @dataclass(frozen=True)
@@ -34,33 +52,36 @@ class Model:
     exogenous_entry: bool = False
     competition: str = "bertrand"
     fixed: Mapping[str, float] = field(default_factory=dict)
-    bounds: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    bounds: Bounds = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for equation in EQUATIONS:
             parse_formula(equation, getattr(self, equation))
         competition_named(self.competition)
-        if self.instruments is not None:
-            parse_formula("instruments", self.instruments)
-        for name in ("market_shock", "exogenous_entry"):
-            if getattr(self, name) not in (True, False):
-                raise EntrygameError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+        check_options(self, "exogenous_entry")
         if self.exogenous_entry and (self.market_shock or self.group_shock is not None):
             raise EntrygameError(
                 "market_shock and group_shock are fixed-cost shocks, which a model with "
                 "exogenous_entry does not have."
             )
-        for name in ("fixed", "bounds"):
-            if not isinstance(getattr(self, name), Mapping):
-                raise EntrygameError(f"{name} must be a dictionary keyed by parameter name.")
-        fixed = {
-            name: require_number(f"fixed[{name!r}]", value) for name, value in self.fixed.items()
-        }
-        bounds = {name: interval(name, pair) for name, pair in self.bounds.items()}
-        for name in fixed.keys() & bounds.keys():
-            raise EntrygameError(f"{name!r} is both fixed and bounded. Keep one of the two.")
-        object.__setattr__(self, "fixed", fixed)
-        object.__setattr__(self, "bounds", bounds)
+
+
+def check_options(model: Specification, *switches: str) -> None:
+    """Also gives the model copies of its own of ``fixed`` and ``bounds``, in standard form."""
+    if model.instruments is not None:
+        parse_formula("instruments", model.instruments)
+    for name in ("market_shock", *switches):
+        if getattr(model, name) not in (True, False):
+            raise EntrygameError(f"{name} must be True or False, not {getattr(model, name)!r}.")
+    for name in ("fixed", "bounds"):
+        if not isinstance(getattr(model, name), Mapping):
+            raise EntrygameError(f"{name} must be a dictionary keyed by parameter name.")
+    fixed = {name: require_number(f"fixed[{name!r}]", value) for name, value in model.fixed.items()}
+    bounds = {name: interval(name, pair) for name, pair in model.bounds.items()}
+    for name in fixed.keys() & bounds.keys():
+        raise EntrygameError(f"{name!r} is both fixed and bounded. Keep one of the two.")
+    object.__setattr__(model, "fixed", fixed)
+    object.__setattr__(model, "bounds", bounds)
 
 
 def interval(name: str, pair: tuple[float | None, float | None]) -> tuple[float, float]:

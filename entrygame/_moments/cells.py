@@ -3,13 +3,13 @@
 import numpy as np
 
 from entrygame._arrays import Floats, Ints
-from entrygame._model.economy import Economy
+from entrygame._model.base import AnyEconomy
 
 _CUTS = (-3, -2, -1, -0.5, 0, 0.5, 1, 2, 3)  # in standard deviations (appendix C of the paper)
-_SMALLEST_CELL, _MOST_CELLS = 100, 40
+_SMALLEST_CELL = 100
 
 
-def market_cells(economy: Economy) -> Ints:
+def market_cells(economy: AnyEconomy, most: int = 40) -> Ints:
     """Each market's cell.
 
     The full cross of discretised covariates has about one market per cell, and a frequency from
@@ -17,7 +17,7 @@ def market_cells(economy: Economy) -> Ints:
     each time on the covariate that has been used least.
     """
     features = _features(economy)
-    smallest = max(_SMALLEST_CELL, economy.panel.markets // _MOST_CELLS)
+    smallest = max(_SMALLEST_CELL, economy.panel.markets // most)
     uses = np.zeros(len(features))
     cells = np.zeros(economy.panel.markets, np.int64)
     waiting, finished = [np.arange(len(cells))], 0
@@ -37,13 +37,13 @@ def market_cells(economy: Economy) -> Ints:
     return cells
 
 
-def _features(economy: Economy) -> list[Ints]:
+def _features(economy: AnyEconomy) -> list[Ints]:
     """By market: its size, common covariates, and each firm's covariates (-1 if it is absent)."""
     panel = economy.panel
     first = panel.starts[:-1]
     firms = [panel.rows_of(firm) for firm in sorted(set(panel.firm_labels))]
     features = [np.diff(panel.starts)]
-    for column in (economy.exogenous | {"log(market_size)": np.log(panel.market_size)}).values():
+    for column in economy.conditions.values():
         codes = _discretised(column)
         if (column == column[first][panel.market]).all():
             features.append(codes[first])

@@ -8,19 +8,20 @@ from scipy import sparse
 
 from entrygame._arrays import Floats
 from entrygame._game.enumeration import Equilibria
+from entrygame._model.base import AnyEconomy
 from entrygame._model.draws import Draws
-from entrygame._model.economy import Economy
 from entrygame._model.parameters import Parameters
 from entrygame._model.streams import Stream
 from entrygame._moments.grid import GridMoments
 from entrygame._moments.pooled import PooledMoments
+from entrygame._moments.sets import SetMoments
 from entrygame._parallel.workers import Task, Workers
 
 _CASES_FOR_COVARIANCE = 200_000
 
 
 class Moments(Protocol):
-    """A family of functions φ of a structure and its entrants' (ξ, η).
+    """A family of functions φ of a structure and its entrants' revealed shocks, such as ξ and η.
 
     ``settings`` fix the functions. They are tuned once, at a pilot estimate, and must not follow
     the parameters. Without ``full_weights`` the criterion uses a diagonal W.
@@ -31,10 +32,10 @@ class Moments(Protocol):
     settings: Floats
 
     @staticmethod
-    def tune(economy: Economy, parameters: Parameters, draws: Draws, workers: Workers) -> Floats:
+    def tune(economy: AnyEconomy, parameters: Parameters, draws: Draws, workers: Workers) -> Floats:
         """Settings that suit the data which these parameters would generate."""
 
-    def __init__(self, economy: Economy, settings: Floats) -> None: ...
+    def __init__(self, economy: AnyEconomy, settings: Floats) -> None: ...
 
     def bounds(
         self, block: range, equilibria: Equilibria, shocks: Floats, residuals: Floats
@@ -42,31 +43,35 @@ class Moments(Protocol):
         """(markets, 2, moments): the mean over draws of φ's least and greatest equilibrium value,
         less φ in the data.
 
-        ``shocks[:2]`` (2, rows, draws) and ``residuals`` (2, rows) hold ξ and η.
+        ``shocks[:2]`` (2, rows, draws) and ``residuals`` (2, rows) hold the revealed shocks.
         """
 
 
-FAMILIES: dict[str, type[Moments]] = {"pooled": PooledMoments, "grid": GridMoments}
+FAMILIES: dict[str, type[Moments]] = {
+    "pooled": PooledMoments,
+    "sets": SetMoments,
+    "grid": GridMoments,
+}
 
 
-def contributions(economy: Economy, moments: Moments, draws: Draws, parameters: Parameters) -> Task:
+def contributions(
+    economy: AnyEconomy, moments: Moments, draws: Draws, parameters: Parameters
+) -> Task:
     """A task that gives a block's ``low`` and ``high`` as (markets, 2, moments).
 
     At the true parameters E low ≤ 0 ≤ E high, whichever equilibria are played.
     """
 
     def task(block: range) -> Floats:
-        rows = economy.panel.rows(block)
-        indices, shocks = economy.indices(parameters, rows), draws[block].scaled(parameters)
-        found = economy.equilibria(parameters, block, indices, shocks)
-        residuals = economy.residuals(parameters, indices, rows)
-        return moments.bounds(block, found, shocks.firm, residuals)
+        indices, shocks, found = economy.play(parameters, block, draws[block])
+        residuals = economy.residuals(parameters, indices, economy.panel.rows(block))
+        return moments.bounds(block, found, economy.revealed_shocks(shocks), residuals)
 
     return task
 
 
 def model_covariance(
-    economy: Economy, moments: Moments, parameters: Parameters, stream: Stream, workers: Workers
+    economy: AnyEconomy, moments: Moments, parameters: Parameters, stream: Stream, workers: Workers
 ) -> Floats:
     """The covariance of a market's observed φ given its covariates, if the model is true.
 
@@ -78,15 +83,14 @@ def model_covariance(
     draws = Draws(economy, stream, copies)
 
     def values(copy: int, block: range) -> Floats:
-        rows = panel.rows(block)
-        indices = economy.indices(parameters, rows)
-        shocks = draws[block].column(copy).scaled(parameters)
-        found = economy.equilibria(parameters, block, indices, shocks)
+        indices, shocks, found = economy.play(parameters, block, draws[block].column(copy))
         # Taking equilibria in turn stands in for random selection.
         turn = (np.array(block) * copies + copy) % found.counts
         played = Equilibria.known(found.structures[found.offsets[:-1] + turn])
-        residuals = economy.residuals(parameters, indices, rows)
-        return moments.bounds(block, played, shocks.firm, residuals)[:, 0].copy()
+        residuals = economy.residuals(parameters, indices, panel.rows(block))
+        return moments.bounds(block, played, economy.revealed_shocks(shocks), residuals)[
+            :, 0
+        ].copy()
 
     # A group's markets are added up first, and may lie with different ranks.
     grouping = sparse.csr_array((np.ones(panel.markets), (economy.clusters, range(panel.markets))))
@@ -100,13 +104,12 @@ def model_covariance(
 
 
 def equilibrium_shares(
-    economy: Economy, draws: Draws, parameters: Parameters, workers: Workers
+    economy: AnyEconomy, draws: Draws, parameters: Parameters, workers: Workers
 ) -> tuple[float, float]:
     """The shares of simulated games with several pure equilibria, and with none."""
 
     def task(block: range) -> Floats:
-        indices = economy.indices(parameters, economy.panel.rows(block))
-        found = economy.equilibria(parameters, block, indices, draws[block].scaled(parameters))
+        found = economy.play(parameters, block, draws[block]).equilibria
         kinds = np.column_stack([found.pure & (found.counts > 1), ~found.pure])
         return np.asarray(kinds.reshape(len(block), -1, 2).sum(axis=1), np.float64)
 

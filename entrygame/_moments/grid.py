@@ -3,6 +3,7 @@
 Thresholds of +∞ give the Ciliberto-Tamer bounds on the probability of each structure.
 """
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -11,14 +12,15 @@ from entrygame._arrays import Floats, Ints
 from entrygame._errors import EntrygameError
 from entrygame._game.enumeration import MAX_FIRMS, Equilibria
 from entrygame._kernel import kernel
+from entrygame._model.base import AnyEconomy
 from entrygame._model.draws import Draws
-from entrygame._model.economy import Economy
+from entrygame._model.firms import label_of, named_firms
 from entrygame._model.parameters import Parameters
 from entrygame._moments.cells import market_cells
 from entrygame._parallel.workers import Workers
 
-_DEMAND_GRID = np.append(np.arange(-10, 10.1, 2.5), np.inf)
-_COST_GRID = np.append(np.arange(-2, 2.1, 0.5), np.inf)
+_PAPERS_GRIDS = np.arange(-10, 10.1, 2.5), np.arange(-2, 2.1, 0.5)
+_DEVIATIONS = np.array([-1.0, 0.0, 1.0, 2.0])
 _FEWEST_MARKETS, MOST_MOMENTS = 10.0, 1000
 
 
@@ -32,48 +34,50 @@ class GridMoments:
     full_weights: ClassVar[bool] = False
 
     @staticmethod
-    def tune(economy: Economy, parameters: Parameters, draws: Draws, workers: Workers) -> Floats:
+    def tune(economy: AnyEconomy, parameters: Parameters, draws: Draws, workers: Workers) -> Floats:
         panel, cells, bits = economy.panel, market_cells(economy), _firm_bits(economy)[1]
+        first, second = _grids(economy, parameters)
 
         def events(block: range) -> Floats:
-            rows = panel.rows(block)
-            shocks = draws[block].scaled(parameters)
-            found = economy.equilibria(parameters, block, economy.indices(parameters, rows), shocks)
-            described = _describe(*found[:2], shocks.firm, panel.local_starts(block), bits[rows])
+            _, shocks, found = economy.play(parameters, block, draws[block])
+            firms = panel.local_starts(block), bits[panel.rows(block)]
+            described = _describe(*found[:2], economy.revealed_shocks(shocks), *firms)
             return np.column_stack([cells[block.start + found.games // draws.count], described])
 
         seen = np.concatenate(workers.map(events, draws.count))
         pairs, pair = np.unique(seen[:, :2], axis=0, return_inverse=True)
-        bins = np.searchsorted(_DEMAND_GRID, seen[:, 2]), np.searchsorted(_COST_GRID, seen[:, 3])
-        expected = np.zeros((len(pairs), len(_DEMAND_GRID), len(_COST_GRID)))
+        bins = np.searchsorted(first, seen[:, 2]), np.searchsorted(second, seen[:, 3])
+        expected = np.zeros((len(pairs), len(first), len(second)))
         np.add.at(expected, (pair.ravel(), *bins), 1 / draws.count)
         expected = expected.cumsum(axis=1).cumsum(axis=2)
         # An event also needs enough markets that set it apart from the next wider ones.
         apart = [np.diff(expected, axis=axis, append=np.inf) for axis in (1, 2)]
         support = np.minimum.reduce([expected, *apart])
-        if economy.model.exogenous_entry:  # structures themselves fit by construction
+        if economy.exogenous_entry:  # structures themselves fit by construction
             support[:, -1, -1] = 0.0
         least = max(_FEWEST_MARKETS, *np.sort(support.ravel())[::-1][MOST_MOMENTS:][:1])
-        kept, demand, cost = np.nonzero(support > least)
+        kept, i, j = np.nonzero(support > least)
         if len(kept) <= len(economy.layout.free):
             raise EntrygameError(
                 f"Only {len(kept)} grid moments rest on {_FEWEST_MARKETS:.0f} markets or more, too "
                 "few for the parameters. Use the pooled moments."
             )
-        return np.column_stack([pairs[kept], _DEMAND_GRID[demand], _COST_GRID[cost]])
+        return np.column_stack([pairs[kept], first[i], second[j]])
 
-    def __init__(self, economy: Economy, settings: Floats) -> None:
+    def __init__(self, economy: AnyEconomy, settings: Floats) -> None:
         self.settings = settings
         self._panel = economy.panel
         firms, self._bits = _firm_bits(economy)
         cells = market_cells(economy)
         self._spans = np.searchsorted(settings[:, 0], np.column_stack([cells, cells + 1]))
         self.names = [
-            f"cell {cell + 1:.0f}: "
-            + ("+".join(f for j, f in enumerate(firms) if int(structure) >> j & 1) or "none")
-            + (f", demand shocks <= {demand:g}" if demand < np.inf else "")
-            + (f", cost shocks <= {cost:g}" if cost < np.inf else "")
-            for cell, structure, demand, cost in settings
+            f"cell {cell + 1:.0f}: {label_of(int(structure), firms)}"
+            + "".join(
+                f", {shock} shocks <= {limit:g}"
+                for shock, limit in zip(economy.revealed, limits, strict=False)
+                if limit < np.inf
+            )
+            for cell, structure, *limits in settings
         ]
 
     def bounds(
@@ -89,15 +93,17 @@ class GridMoments:
         return out
 
 
-def _firm_bits(economy: Economy) -> tuple[list[str], Ints]:
-    """The firms by name, and each row's bit."""
-    firms, places = np.unique(np.array(economy.panel.firm_labels, object), return_inverse=True)
-    if len(firms) > MAX_FIRMS:
-        raise EntrygameError(
-            f"The grid moments follow structures by name, for at most {MAX_FIRMS} firms, and the "
-            f"data name {len(firms):,}. Use the pooled moments."
-        )
-    return list(firms), 1 << places
+def _grids(economy: AnyEconomy, parameters: Parameters) -> list[Floats]:
+    """The two shocks' thresholds. One that the game does not reveal has only +∞."""
+    grids: Sequence[Floats] = _PAPERS_GRIDS
+    if economy.grid_in_deviations:
+        grids = [_DEVIATIONS * unit for unit in economy.revealed_deviations(parameters)]
+    return [np.append(g if k < len(economy.revealed) else [], np.inf) for k, g in enumerate(grids)]
+
+
+def _firm_bits(economy: AnyEconomy) -> tuple[list[str], Ints]:
+    firms, places = named_firms(economy.panel, MAX_FIRMS, "The grid moments", "the pooled moments")
+    return firms, 1 << places
 
 
 @kernel

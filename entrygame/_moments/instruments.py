@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from entrygame._arrays import Floats
+from entrygame._model.base import AnyEconomy
 from entrygame._model.collinearity import independent_columns
-from entrygame._model.economy import Economy
 
 _LIMIT = 3.0  # in standard deviations, so that no single market can drive a moment
 _MOST_PRODUCTS = 3
@@ -15,17 +15,16 @@ _MOST_PRODUCTS = 3
 
 @dataclass(frozen=True, eq=False)
 class Instruments:
-    """``values`` is (rows, instruments). The first ``basic`` are 1 and the firm's own data."""
+    """``values`` is (rows, instruments). The first ``basic`` serve all moments."""
 
     names: list[str]
     values: Floats
     basic: int
 
 
-def build_instruments(economy: Economy) -> Instruments:
+def build_instruments(economy: AnyEconomy) -> Instruments:
     panel = economy.panel
-    own = economy.exogenous | {"log(market_size)": np.log(panel.market_size)}
-    own = {name: _bounded(column) for name, column in own.items()}
+    own = {name: _bounded(column) for name, column in economy.conditions.items()}
     rivals = np.diff(panel.starts)[panel.market] - 1.0
     basic = {"1": np.ones(len(rivals)), **own, "potential rivals": _bounded(rivals)}
 
@@ -34,7 +33,8 @@ def build_instruments(economy: Economy) -> Instruments:
         for name, column in own.items()
         if (column != column[panel.starts[panel.market]]).any()
     }
-    extra = {f"rivals' {n}": panel.total(c)[panel.market] - c for n, c in by_firm.items()}
+    for_all, extra = economy.about_rivals(by_firm)
+    basic |= {name: _bounded(column) for name, column in for_all.items()}
     continuous = [name for name, column in own.items() if len(np.unique(column)) > 2]
     extra |= {f"{name}^2": own[name] ** 2 for name in continuous}
     pairs = list(combinations([name for name in continuous if name in by_firm], 2))

@@ -7,21 +7,22 @@ import numpy as np
 from entrygame._arrays import Floats, Ints
 from entrygame._game.enumeration import MAX_FIRMS, Equilibria
 from entrygame._kernel import inlined, kernel, summing
+from entrygame._model.base import AnyEconomy
 from entrygame._model.draws import Draws
-from entrygame._model.economy import Economy
 from entrygame._model.parameters import Parameters
+from entrygame._moments.events import joint_entry
 from entrygame._moments.instruments import build_instruments
 from entrygame._parallel.workers import Workers
 
 # The ψ, in the order that the kernels fill them. The first three get every instrument.
 _FEATURES = (
     "entry",
-    "demand shock",
-    "cost shock",
-    "demand shock^2",
-    "demand shock x cost shock",
-    "cost shock^2",
-    "demand shock x rivals' demand shocks",
+    "{0} shock",
+    "{1} shock",
+    "{0} shock^2",
+    "{0} shock x {1} shock",
+    "{1} shock^2",
+    "{0} shock x rivals' {0} shocks",
     "rivals entering",
 )
 _LINEAR = 3
@@ -30,16 +31,16 @@ _RARE = 30  # numbers of entrants are pooled from where fewer markets than this 
 
 
 class PooledMoments:
-    """``settings`` are the units of ξ and η."""
+    """``settings`` are the units of the two shocks, ξ and η in the kernels."""
 
     full_weights: ClassVar[bool] = True
 
     @staticmethod
-    def tune(economy: Economy, parameters: Parameters, draws: Draws, workers: Workers) -> Floats:
-        return np.asarray(np.maximum(np.linalg.norm(parameters.loading[:2], axis=1), 0.02))
+    def tune(economy: AnyEconomy, parameters: Parameters, draws: Draws, workers: Workers) -> Floats:
+        return economy.revealed_deviations(parameters)
 
-    def __init__(self, economy: Economy, settings: Floats) -> None:
-        self.settings = settings
+    def __init__(self, economy: AnyEconomy, settings: Floats) -> None:
+        self.settings = self._units = settings
         self._panel = economy.panel
         instruments = build_instruments(economy)
         self._instruments = instruments.values
@@ -47,20 +48,26 @@ class PooledMoments:
         widths[:_LINEAR] = len(instruments.names)
         potential = np.sort(np.diff(self._panel.starts))
         sizes = int(potential[-min(_RARE, len(potential))])
-        if economy.model.exogenous_entry:  # these would be zero whatever the parameters
+        if economy.exogenous_entry:  # these would be zero whatever the parameters
             widths[[_FEATURES.index("entry"), _FEATURES.index("rivals entering")]] = 0
             sizes = 0
+        absent = ["{0}", "{1}"][len(economy.revealed) :] + ["rivals"] * (not economy.has_rivals)
+        widths[[any(part in feature for part in absent) for feature in _FEATURES]] = 0
+        features = [feature.format(*economy.revealed, "", "") for feature in _FEATURES]
         pairs = [(f, h) for f, width in enumerate(widths) for h in range(width)]
         self._pairs = np.array([h * len(_FEATURES) + f for f, h in pairs], np.int64)
         self.names = [
-            f"{_FEATURES[f]} | {instruments.names[h]}" if h else _FEATURES[f] for f, h in pairs
+            f"{features[f]} | {instruments.names[h]}" if h else features[f] for f, h in pairs
         ] + [f"markets with {count} entrants" for count in range(sizes)]
+        self._count = len(self.names)
+        self._events = [joint_entry(economy.panel)] if economy.pairs_matter else []
+        self.names += [name for events in self._events for name in events.names]
 
     def bounds(
         self, block: range, equilibria: Equilibria, shocks: Floats, residuals: Floats
     ) -> Floats:
         panel = self._panel
-        return _bounds(
+        sums = _bounds(
             equilibria.offsets,
             equilibria.structures,
             shocks,
@@ -69,9 +76,11 @@ class PooledMoments:
             panel.local_starts(block),
             self._instruments[panel.rows(block)],
             self._pairs,
-            self.settings,
-            len(self.names),
+            self._units,
+            self._count,
         )
+        more = [events.bounds(block, equilibria) for events in self._events]
+        return np.concatenate([sums, *more], axis=2) if more else sums
 
 
 @kernel

@@ -17,7 +17,7 @@ from entrygame._inference.subsampling import draw_subsamples
 from entrygame._model.parameters import ParameterValues
 from entrygame._parallel.resources import serial_algebra
 from entrygame._problem.engine import Engine, Metric
-from entrygame._problem.quantities import parameter_quantities, statistic_quantities
+from entrygame._problem.quantities import parameter_quantities
 
 ENDS = ("lower", "upper", "profile_lower", "profile_upper")
 _MARKETS_PER_MOMENT = 40  # 16 were too few, and 80 enough
@@ -58,6 +58,7 @@ class ConfidenceSet:
         ``median_elasticity`` and ``median_markup`` are over the observed entrants.
         ``mean_fixed_cost`` and ``fixed_cost_over_variable_profit`` are means over the firms that
         enter in simulation, and their intervals allow for any selection among equilibria.
+        A `LinearModel` has none.
         """
         return self._statistics.copy()
 
@@ -91,7 +92,8 @@ class ConfidenceSet:
         return "\n".join([self._title, self._intervals.to_string(), *self.warnings])
 
     def _repr_html_(self) -> str:
-        return as_html(self._title, self._intervals, self._statistics, warnings=self.warnings)
+        tables = (table for table in (self._intervals, self._statistics) if len(table))
+        return as_html(self._title, *tables, warnings=self.warnings)
 
     def _spread(self, count: int) -> Floats:
         """Members to bound a prediction over: the estimate, the projections' ends, then draws."""
@@ -117,7 +119,7 @@ def build_confidence_set(
     points = [space.clip(coordinates.point(vector)) for vector in ends]
     quantities = parameter_quantities(engine)
     if statistics:
-        quantities |= statistic_quantities(engine, space, points[0])
+        quantities |= engine.statistics(space, points[0])
     rng = engine.stream("subsamples").generator()
     membership = draw_subsamples(engine.economy.clusters, settings.subsamples, rng)
     criterion = engine.criterion(metric)

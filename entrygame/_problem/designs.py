@@ -7,22 +7,25 @@ import numpy as np
 import pandas as pd
 
 from entrygame._data.markets import Markets
+from entrygame._data.reader import read_markets
 from entrygame._errors import require_choice
+from entrygame._linear.specification import LinearModel
 from entrygame._model.specification import Model
 from entrygame._model.streams import Stream
+from entrygame._problem.games import AnyModel
 from entrygame._problem.simulate import simulate
 
 
 @dataclass(frozen=True)
 class Design:
     """``firms`` gives each firm's chance of being a potential entrant. Covariates are standard
-    normal, and market size is ``size[0] * exp(size[1] * normal)``."""
+    normal, and market size is ``size[0] * exp(size[1] * normal)``, if there is one."""
 
-    model: Model
+    model: AnyModel
     truth: Mapping[str, float]
     markets: int
     firms: Mapping[str, float]
-    size: tuple[float, float]
+    size: tuple[float, float] | None
     merger: tuple[str, str]
     firm_covariates: tuple[str, ...]
     market_covariates: tuple[str, ...] = ()
@@ -35,14 +38,15 @@ class Design:
         empty = np.flatnonzero(~present.any(axis=1))
         present[empty, rng.integers(len(self.firms), size=len(empty))] = True
         market, firm = np.nonzero(present)
-        size = np.round(self.size[0] * np.exp(self.size[1] * rng.normal(size=count)))
         frame = pd.DataFrame(
             {
                 "market": [f"m{m + 1:0{len(str(count))}d}" for m in market],
                 "firm": np.array(list(self.firms))[firm],
-                "market_size": size[market],
             }
         )
+        if self.size is not None:
+            size = np.round(self.size[0] * np.exp(self.size[1] * rng.normal(size=count)))
+            frame["market_size"] = size[market]
         for name in self.market_covariates:
             frame[name] = rng.normal(size=count)[market]
         for name in self.firm_covariates:
@@ -56,6 +60,21 @@ class Design:
     ) -> Markets:
         covariates = self.covariates(markets, seed)
         return simulate(self.model, covariates, self.truth, seed, selection=selection)
+
+
+class _Endogenous(Design):
+    """V is the instrument u, noise, and half of the outcome's own shock."""
+
+    def simulate(
+        self, markets: int | None = None, seed: int = 0, selection: str = "random"
+    ) -> Markets:
+        covariates, truth = self.covariates(markets, seed), self.truth
+        covariates["v"] += covariates["u"]
+        frame = simulate(self.model, covariates, truth, seed, selection=selection).to_frame()
+        explained = truth["outcome.x"] * frame["x"] + truth["outcome.v"] * frame["v"]
+        shift = 0.5 * (frame["sales"] - truth["outcome.Intercept"] - explained)
+        sales = frame["sales"] + truth["outcome.v"] * shift
+        return read_markets(frame.assign(v=frame["v"] + shift, sales=sales))
 
 
 def _four_firms(
@@ -144,6 +163,51 @@ DESIGNS = {
         firm_covariates=("presence", "nonstop_origin", "nonstop_dest"),
         market_covariates=("distance",),
         firm_dummies=("LCC", "WN"),
+    ),
+    # The linear game with an outcome. Rivals matter much, so several equilibria are common.
+    "linear": _Endogenous(
+        model=LinearModel(
+            "1 + z + w", "sales ~ 1 + x", endogenous="v", instruments="u", market_shock=True
+        ),
+        truth={
+            "effect": -1.0,
+            "entry.Intercept": 1.0,
+            "entry.z": 0.7,
+            "entry.w": 0.5,
+            "outcome.Intercept": 2.0,
+            "outcome.x": 0.5,
+            "outcome.v": -1.0,
+            "var.entry": 1.0,
+            "var.outcome": 1.0,
+            "var.market": 0.25,
+            "cov.entry.outcome": 0.5,
+        },
+        markets=4000,
+        firms=dict.fromkeys("ABCD", 0.85),
+        size=None,
+        merger=("A", "B"),
+        firm_covariates=("z", "x", "u", "v"),
+        market_covariates=("w",),
+    ),
+    # Entry alone, with an effect for each rival.
+    "reduced_form": Design(
+        model=LinearModel("1 + z + w", effects="rival", market_shock=True),
+        truth={
+            "effect.A": -0.6,
+            "effect.B": -1.0,
+            "effect.C": -1.4,
+            "entry.Intercept": 1.0,
+            "entry.z": 0.7,
+            "entry.w": 0.5,
+            "var.entry": 1.0,
+            "var.market": 0.25,
+        },
+        markets=5000,
+        firms=dict.fromkeys("ABC", 1.0),
+        size=None,
+        merger=("A", "B"),
+        firm_covariates=("z",),
+        market_covariates=("w",),
     ),
 }
 

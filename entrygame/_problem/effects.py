@@ -1,28 +1,20 @@
-"""What a merger does, as tidy tables."""
+"""What a counterfactual does to market structure, as tidy tables."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 
 from entrygame._counterfactual.members import PERCENTILES, chosen_bounds
-from entrygame._counterfactual.merger import Merger
 from entrygame._counterfactual.transition_tables import structure_label
 from entrygame._display import as_html
 from entrygame._errors import EntrygameError, require_choice
+from entrygame._linear.change import Change
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MergerEffects:
-    """A merger's predicted effects. Made by `Problem.counterfactual`.
-
-    ``lower`` and ``upper`` allow for any selection among equilibria, and are the widest over the
-    parameter vectors. With ``percentiles=True`` they are the 2.5th and 97.5th percentiles over
-    those vectors instead, as in the paper: narrower, and with no promise of coverage.
-    """
-
-    merger: Merger
+class Effects(ABC):
     _tables: Mapping[str, pd.DataFrame] = field(kw_only=True)
     _firms: tuple[str, ...] = field(kw_only=True)
 
@@ -40,6 +32,10 @@ class MergerEffects:
         ``before`` that never occurs gives one row of missing values. ``markets`` is the expected
         number of markets in which ``before`` is an equilibrium, at the estimate. ``cases`` is
         the least number of simulated games behind the row, over the parameter vectors.
+
+        In every table, ``lower`` and ``upper`` allow for any selection among equilibria, and are
+        the widest over those vectors. With ``percentiles=True`` they are the 2.5th and 97.5th
+        percentiles instead, as in the paper: narrower, and with no promise of coverage.
         """
         table = self._table("transitions", subset, percentiles)
         if before is not None:
@@ -49,82 +45,26 @@ class MergerEffects:
                 table = table.reindex([0]).assign(before=before, markets=0.0, cases=0)
         return table.reset_index(drop=True)
 
-    def price_changes(
-        self, *, before: str | None = None, subset: str = "all", percentiles: bool = False
-    ) -> pd.DataFrame:
-        """The mean percentage change in price, given the structures ``before`` and ``after``.
+    @abstractmethod
+    def outcomes(self, *, subset: str = "all", percentiles: bool = False) -> pd.DataFrame: ...
 
-        ``firm`` is ``(all)`` for the share-weighted price, or a firm that is in both. The target's
-        row compares its old price with the merged firm's. ``cases`` counts as in `transitions`.
-        """
-        table = self._table("price_changes", subset, percentiles)
-        if before is not None:
-            table = table[table["before"] == self._canonical(before)]
-        return table.reset_index(drop=True)
+    @property
+    @abstractmethod
+    def _title(self) -> str: ...
 
-    def outcomes(self, *, subset: str = "all", percentiles: bool = False) -> pd.DataFrame:
-        """Means per market, with a row for each ``outcome``, ``firm`` and ``when``.
-
-        ``fare`` (share-weighted) and ``hhi`` are over the markets served at that time, and their
-        changes over those served at both. ``markets`` counts them. ``entry`` and ``profit`` are
-        by firm, and ``merging_profit`` is that of the two merging firms together.
-        """
-        return self._table("outcomes", subset, percentiles)
-
-    def monopoly_entry(self, *, subset: str = "all", percentiles: bool = False) -> pd.DataFrame:
-        """In each rival's monopolies: the chances that the merged firm ``replaces`` or ``joins``
-        it, and the change in the rival's price if it joins."""
-        survivor = self.merger.survivor
-        events = [
-            (rival, event, [rival], after, rival)
-            for rival in self._rivals
-            for event, after in (("replaces", [survivor]), ("joins", [survivor, rival]))
-        ]
-        return self._events(events, subset, percentiles)
-
-    def rival_exit(self, *, subset: str = "all", percentiles: bool = False) -> pd.DataFrame:
-        """In each rival's duopolies with the survivor: the chance that it ``exits`` and leaves the
-        merged firm alone, and the change in the survivor's price if so."""
-        own = self.merger.survivor
-        events = [(rival, "exits", [own, rival], [own], own) for rival in self._rivals]
-        return self._events(events, subset, percentiles)
-
-    def harm(self, *, subset: str = "all") -> pd.DataFrame:
-        """Markets, by their loss of consumer surplus, worst first.
-
-        ``surplus`` (before) and ``change`` are midpoints at the estimate, ``lower`` and ``upper``
-        bound the change, and ``fixed_structure`` is the change if nobody enters or exits.
-        """
-        return self._table("harm", subset)
-
-    def fixed_structure(self, *, subset: str = "all", percentiles: bool = False) -> pd.DataFrame:
-        """Like `outcomes`, if the observed entrants stay and the two firms only price jointly.
-
-        Of the merger's settings, only ``marginal_cost_saving`` matters here.
-        """
-        return self._table("fixed_structure", subset, percentiles)
-
-    def fixed_structure_prices(self) -> pd.DataFrame:
-        """Each observed entrant's ``price``, and bounds on its new one in `fixed_structure`."""
-        return self._stored("fixed_structure_prices").copy()
-
-    def __repr__(self) -> str:
-        return f"{self.merger}\n{self._overview().to_string(index=False, max_rows=40)}"
+    @property
+    @abstractmethod
+    def _parties(self) -> tuple[str, ...]:
+        """The firms whose structures matter most."""
 
     def _repr_html_(self) -> str:
-        merger = self.merger
-        title = f"{merger.survivor} absorbs {merger.target} ({merger.scenario})"
-        return as_html(title, self._overview())
+        return as_html(self._title, self._overview())
 
     def _overview(self) -> pd.DataFrame:
         if "outcomes" not in self._tables:
             return self.transitions()
         table = self.outcomes()
         return table[table["when"] == "change"].drop(columns="markets")
-
-    @property
-    def _rivals(self) -> list[str]:
-        return [f for f in self._firms if f not in (self.merger.survivor, self.merger.target)]
 
     def _stored(self, name: str) -> pd.DataFrame:
         if name not in self._tables:
@@ -141,33 +81,6 @@ class MergerEffects:
             self._stored("percentiles")
         return chosen_bounds(table[table["subset"] == subset].drop(columns="subset"), percentiles)
 
-    def _events(
-        self,
-        events: list[tuple[str, str, list[str], list[str], str]],
-        subset: str,
-        percentiles: bool,
-    ) -> pd.DataFrame:
-        """From (rival, event, firms before, firms after, the firm whose price is wanted)."""
-        rows = [
-            (*names, structure_label(x), structure_label(y), firm) for *names, x, y, firm in events
-        ]
-        table = pd.DataFrame(rows, columns=["rival", "event", "before", "after", "firm"], dtype=str)
-        moves = self._table("transitions", subset, percentiles)
-        counts = moves.drop_duplicates("before")[["before", "markets", "cases"]]
-        table = table.merge(moves.drop(columns=["markets", "cases"]), how="left").merge(
-            counts, how="left"
-        )
-        bounds = table[["lower", "upper"]]
-        table[["lower", "upper"]] = bounds.fillna(0.0).where(table["cases"].notna(), axis=0)
-        prices = self._table("price_changes", subset, percentiles)
-        prices = prices.rename(
-            columns={name: f"price_{name}" for name in ("lower", "upper", "cases")}
-        )
-        table = table.merge(prices, how="left").fillna(
-            {"markets": 0.0, "cases": 0, "price_cases": 0}
-        )
-        return table.drop(columns="firm").astype({"cases": np.int64, "price_cases": np.int64})
-
     def _canonical(self, structure: str) -> str:
         """A label with its firms in order. A misspelt firm must not pass as "never occurs"."""
         if structure == "none" or any("+" in firm for firm in self._firms):
@@ -175,3 +88,26 @@ class MergerEffects:
         for firm in structure.split("+"):
             require_choice("firm", firm, self._firms)
         return structure_label(structure.split("+"))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ChangeEffects(Effects):
+    """A `Change`'s predicted effects. Made by `Problem.counterfactual`."""
+
+    change: Change
+
+    def outcomes(self, *, subset: str = "all", percentiles: bool = False) -> pd.DataFrame:
+        """Means per market, with a row for each ``outcome``, ``firm`` and ``when``: whether it is
+        ``served``, the number of ``entrants``, and each firm's ``entry``."""
+        return self._table("outcomes", subset, percentiles)
+
+    def __repr__(self) -> str:
+        return f"{self.change}\n{self._overview().to_string(index=False, max_rows=40)}"
+
+    @property
+    def _title(self) -> str:
+        return str(self.change)
+
+    @property
+    def _parties(self) -> tuple[str, ...]:
+        return tuple(map(str, self.change.remove))

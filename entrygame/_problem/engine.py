@@ -1,24 +1,28 @@
 """One model on one panel, with its draws and workers: what every stage computes with."""
 
 import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 
 from entrygame._arrays import Floats
 from entrygame._errors import EntrygameError
-from entrygame._exogenous.gmm import estimate_gmm
 from entrygame._exogenous.result import PointEstimate
 from entrygame._inference.criterion import Criterion, Space, contribution_variances, weights_from
+from entrygame._inference.outward import Quantity
+from entrygame._model.base import AnyEconomy
 from entrygame._model.coordinates import Coordinates
 from entrygame._model.draws import Draws
-from entrygame._model.economy import Economy
 from entrygame._model.streams import Stream
 from entrygame._moments.contributions import FAMILIES, Moments, contributions, model_covariance
 from entrygame._parallel.resources import available_memory, serial_algebra
 from entrygame._parallel.workers import Task, Workers
-from entrygame._problem.starts import start_from, starting_pair
+from entrygame._problem.effects import Effects
 
 BASE_MEMORY = 550e6  # the interpreter, the libraries and the compiler
 SHARES_OF_MEMORY = 4  # of the rest: three sets of draws at most, and one for everything else
@@ -40,9 +44,17 @@ class Noise:
     degrees: float
 
 
-class Engine:
+class Counterfactuals(Protocol):
+    """Checks everything when it is made, and computes only when asked for its effects."""
+
+    def effects(self, vectors: Floats) -> Sequence[Effects]: ...
+
+
+class Engine(ABC):
+    """Each game supplies the abstract methods, and is listed in games.py."""
+
     def __init__(
-        self, economy: Economy, family: str, draws: int, seed: int, threads: int | None
+        self, economy: AnyEconomy, family: str, draws: int, seed: int, threads: int | None
     ) -> None:
         self.economy = economy
         self.layout = economy.layout
@@ -51,6 +63,35 @@ class Engine:
         self.draw_count = draws
         self.workers = Workers(np.diff(economy.panel.starts) * 1.0, threads, self._fingerprint)
         self._first_metrics: dict[str, Metric] = {}
+
+    @abstractmethod
+    def estimate_as_given(self) -> PointEstimate:
+        """The usual estimator, which ignores that firms choose to enter."""
+
+    @abstractmethod
+    def guess(self, given: Mapping[str, float], rng: np.random.Generator | None) -> Floats:
+        """A point in search coordinates that suits the ``given`` values, random with ``rng``."""
+
+    @abstractmethod
+    def require_identified(self) -> None:
+        """Refuse data that cannot inform this model's parameters."""
+
+    @abstractmethod
+    def doubts(self, vector: Floats) -> list[str]:
+        """The game's own warnings about an estimate."""
+
+    @abstractmethod
+    def statistics(self, space: Space, centre: Floats) -> dict[str, Quantity]:
+        """Functions of the parameters that also get intervals."""
+
+    @abstractmethod
+    def outcome_fit(self, draws: Draws, vector: Floats) -> tuple[list[pd.DataFrame], pd.DataFrame]:
+        """Any further rows of `Fit.predicted`, and `Fit.shocks`."""
+
+    @abstractmethod
+    def counterfactuals(
+        self, events: Sequence[Any], subsets: Mapping[str, Iterable[object]]
+    ) -> Counterfactuals: ...
 
     def _fingerprint(self) -> bytes:
         economy = self.economy
@@ -67,8 +108,8 @@ class Engine:
     def draws(self) -> Draws:
         return self.new_draws("simulation", self.draw_count)
 
-    def new_draws(self, purpose: str, count: int) -> Draws:
-        return Draws(self.economy, self.stream(purpose), count, self.room)
+    def new_draws(self, purpose: str, count: int, economy: AnyEconomy | None = None) -> Draws:
+        return Draws(economy or self.economy, self.stream(purpose), count, self.room)
 
     def stream(self, purpose: str) -> Stream:
         return Stream(self.seed, purpose)
@@ -86,25 +127,16 @@ class Engine:
     @cached_property
     def gmm(self) -> PointEstimate:
         with serial_algebra():
-            return estimate_gmm(self.economy)
+            return self.estimate_as_given()
 
     @cached_property
     def pooled_moments(self) -> int:
         return len(FAMILIES["pooled"](self.economy, np.ones(2)).names)
 
-    @cached_property
-    def _pair(self) -> tuple[float, float]:
-        coordinates = self.coordinates
-        try:
-            price, nesting = self.gmm.parameters[["price", "nesting"]]
-        except EntrygameError:  # entry can identify what GMM's instruments cannot
-            price, nesting = np.nan, 0.3
-        return starting_pair(self.economy, coordinates, price, nesting)
-
-    def start(self, number: int) -> Floats:
-        """Start 0 comes from GMM, and the others are random."""
+    def start(self, number: int, given: Mapping[str, float] | None = None) -> Floats:
+        """Start 0 comes from the ``given`` values and GMM, and the others are random."""
         rng = self.stream(f"start {number}").generator() if number else None
-        return start_from(self.economy, self.coordinates, self._pair, rng)
+        return self.coordinates.valid(self.guess(self.layout.fixed | dict(given or {}), rng))
 
     def space(self, point: Floats) -> Space:
         coordinates = self.coordinates
@@ -115,7 +147,9 @@ class Engine:
         return FAMILIES[self.family](self.economy, settings)
 
     def task(self, moments: Moments, vector: Floats, draws: Draws | None = None) -> Task:
-        return contributions(self.economy, moments, draws or self.draws, self.layout.unpack(vector))
+        return contributions(
+            self.economy, moments, draws or self.draws, self.economy.unpack(vector)
+        )
 
     def criterion(self, metric: Metric, draws: Draws | None = None) -> Criterion:
         """n Q as a function of search coordinates."""
@@ -146,7 +180,7 @@ class Engine:
     def final_metric(self, vector: Floats) -> tuple[Metric, Noise]:
         """Weights from the model's own covariance at a first-step estimate."""
         moments = self._tuned(self.family, vector)
-        parameters = self.layout.unpack(vector)
+        parameters = self.economy.unpack(vector)
         covariance = model_covariance(
             self.economy, moments, parameters, self.stream("weights"), self.workers
         )
@@ -164,5 +198,5 @@ class Engine:
 
     def _tuned(self, family: str, vector: Floats) -> Moments:
         kind, draws = FAMILIES[family], self.new_draws("tuning", 10)
-        settings = kind.tune(self.economy, self.layout.unpack(vector), draws, self.workers)
+        settings = kind.tune(self.economy, self.economy.unpack(vector), draws, self.workers)
         return kind(self.economy, settings)

@@ -1,16 +1,14 @@
 """The search's result, and what it says about the model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 from scipy.stats import chi2
 
-from entrygame._arrays import Floats
 from entrygame._data.reader import ONLY_ACTIVE
 from entrygame._display import as_html
 from entrygame._errors import EntrygameError, announce, require_integer
-from entrygame._exogenous.linear import Linear
 from entrygame._inference.cutoff import Settings
 from entrygame._inference.specification import SpecificationTest, specification_test
 from entrygame._moments.contributions import equilibrium_shares
@@ -82,9 +80,11 @@ class Estimate:
         return as_html(f"Estimate: {self.specification}", table, warnings=self.warnings)
 
 
-def build_estimate(engine: Engine, starts: int, method: str) -> Estimate:
+def build_estimate(
+    engine: Engine, starts: int, method: str, initial: Mapping[str, float]
+) -> Estimate:
     require_estimable(engine)
-    found = search(engine, starts, method)
+    found = search(engine, starts, method, initial)
     layout, coordinates = engine.layout, engine.coordinates
     table = pd.DataFrame(
         [coordinates.vector(descent.end.point) for descent in found.ends],
@@ -104,17 +104,17 @@ def build_estimate(engine: Engine, starts: int, method: str) -> Estimate:
         found.metric.moments.names,
     )
     several, none = equilibrium_shares(
-        engine.economy, engine.draws, layout.unpack(vector), engine.workers
+        engine.economy, engine.draws, engine.economy.unpack(vector), engine.workers
     )
 
-    notes = [*_rejection(test), *_disagreement(table, len(layout.free))]
+    notes = [*_rejection(test), *_disagreement(table, layout.free)]
     if not best.converged:
         notes.append("The best start was still improving when the search stopped.")
     notes += [
         f"{name} sits on a bound: {limit}. The data push it further than the model allows."
         for name, limit in coordinates.limits_reached(best.end.point).items()
     ]
-    notes += _negative_costs(engine, vector)
+    notes += engine.doubts(vector)
     if none:
         notes.append(
             f"{none:.3%} of the simulated games have no pure equilibrium. In those, every "
@@ -142,12 +142,10 @@ def require_estimable(engine: Engine) -> None:
     panel = engine.economy.panel
     if not engine.layout.free:
         raise EntrygameError("Every parameter is fixed, so there is nothing to estimate.")
-    if panel.entered.all() and not engine.economy.model.exogenous_entry:
+    if panel.entered.all() and not engine.economy.exogenous_entry:
         raise EntrygameError(f"In {panel.table.source} {ONLY_ACTIVE}")
     engine.start(0)
-    for equation in range(2):
-        linear = Linear.holding(engine.economy, equation, engine.layout.fixed)
-        linear.require_estimable(panel.table.source)
+    engine.require_identified()
     moments = engine.pooled_moments
     independent = engine.economy.independent_markets
     if not len(engine.layout.free) < moments < independent:
@@ -170,29 +168,17 @@ def _rejection(test: SpecificationTest) -> list[str]:
     ]
 
 
-def _disagreement(starts: pd.DataFrame, free: int) -> list[str]:
+def _disagreement(starts: pd.DataFrame, free: list[str]) -> list[str]:
     best = starts.iloc[int(starts["criterion"].argmin())]
-    apart = starts[starts["criterion"] > best["criterion"] + chi2.ppf(0.95, free)]
+    apart = starts[starts["criterion"] > best["criterion"] + chi2.ppf(0.95, len(free))]
     if apart.empty:
         return []
 
     def describe(end: "pd.Series[float]") -> str:
-        return f"nQ {end['criterion']:,.1f}, price {end['price']:.4g}, nesting {end['nesting']:.3g}"
+        return f"nQ {end['criterion']:,.1f}" + "".join(f", {n} {end[n]:.4g}" for n in free[:2])
 
     others = "; ".join(f"start {number}: {describe(end)}" for number, end in apart.iterrows())
     return [
         f"The starts disagree: {len(apart)} of {len(starts)} ended clearly above the best "
         f"({describe(best)}; {others}). A better fit may exist, so try more starts."
-    ]
-
-
-def _negative_costs(engine: Engine, vector: Floats) -> list[str]:
-    panel = engine.economy.panel
-    rows = np.flatnonzero(engine.economy.markups(vector[0], vector[1]) >= panel.price)
-    if not len(rows):
-        return []
-    return [
-        f"At the estimate, {len(rows):,} of {panel.entered.sum():,} entrants have a markup above "
-        f"their price, first in {panel.table.place(rows[0])}. They stay in the moments, "
-        "as evidence against the model."
     ]

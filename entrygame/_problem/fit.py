@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from entrygame._arrays import Floats
-from entrygame._counterfactual.fit import entry_fit, outcome_fit
+from entrygame._counterfactual.fit import entry_fit
 from entrygame._display import as_html
 from entrygame._model.draws import Draws
 from entrygame._problem.engine import Engine
@@ -21,8 +21,8 @@ class Fit:
     ``entry`` has each firm's entry rate over all markets, and that of ``none``. In ``predicted``,
     ``structure`` and ``entry`` are the chances that a simulated market or firm does as observed.
     ``price`` and ``share`` are the shares of observed entrants inside the model's central 95% at
-    the estimate, which a true model makes 0.95. ``shocks`` has histograms for all ``potential``
-    entrants and for the ``entrants``, as expected numbers of firms.
+    the estimate, which a true model makes 0.95. A `LinearModel` has neither. ``shocks`` has
+    histograms for all ``potential`` entrants and the ``entrants``, as expected numbers of firms.
     """
 
     entry: pd.DataFrame
@@ -41,5 +41,5 @@ def build_fit(engine: Engine, vectors: Floats) -> Fit:
     entry, predicted = entry_fit(economy, engine.draws, vectors, workers)
     count = int(np.clip(_GAMES // economy.panel.markets, 200, 500))
     draws = Draws(economy, engine.stream("fit"), count, room=0)
-    coverage, shocks = outcome_fit(economy, draws, engine.layout.unpack(vectors[0]), workers)
-    return Fit(entry, pd.concat([predicted, coverage]), shocks)
+    coverage, shocks = engine.outcome_fit(draws, vectors[0])
+    return Fit(entry, pd.concat([predicted, *coverage]), shocks)

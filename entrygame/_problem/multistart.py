@@ -1,5 +1,6 @@
 """The search from several starts: first-step weights, then efficient ones, then all draws."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +25,7 @@ class Search:
     history: pd.DataFrame
 
 
-def search(engine: Engine, starts: int, method: str) -> Search:
+def search(engine: Engine, starts: int, method: str, initial: Mapping[str, float]) -> Search:
     # The pooled moments are smooth and cheap, so they supply the pilot for every family.
     first = engine.first_metric("pooled")
     history = []
@@ -53,7 +54,7 @@ def search(engine: Engine, starts: int, method: str) -> Search:
     def points(ends: list[Descent]) -> list[Floats]:
         return [descent.end.point for descent in ends]
 
-    begin = [engine.start(number) for number in range(starts)]
+    begin = [engine.start(number, None if number else initial) for number in range(starts)]
     ends = step("first weights", first, _FEW_DRAWS, begin, 25, 1e-2)
     best = min(ends, key=lambda descent: descent.end.value).end
     metric, noise = engine.final_metric(engine.coordinates.vector(best.point))

@@ -2,24 +2,26 @@
 
 import copy
 from collections.abc import Iterable, Mapping
+from typing import overload
 
 from entrygame._arrays import Floats
 from entrygame._counterfactual.merger import Merger
 from entrygame._data.markets import Markets
 from entrygame._errors import EntrygameError, announce, require_choice, require_integer
 from entrygame._exogenous.result import PointEstimate
-from entrygame._model.economy import Economy
+from entrygame._linear.change import Change
 from entrygame._model.parameters import ParameterValues
-from entrygame._model.specification import Model
 from entrygame._moments.contributions import FAMILIES
 from entrygame._parallel.resources import serial_algebra
 from entrygame._problem.confidence_set import ConfidenceSet
-from entrygame._problem.effects import MergerEffects
-from entrygame._problem.engine import Engine
+from entrygame._problem.effects import ChangeEffects, Effects
 from entrygame._problem.estimate import Estimate, build_estimate
 from entrygame._problem.fit import Fit, build_fit
-from entrygame._problem.mergers import Mergers
+from entrygame._problem.games import AnyModel, game_of
+from entrygame._problem.merger_effects import MergerEffects
 from entrygame._problem.multistart import SEARCHES
+
+Subsets = Mapping[str, Iterable[object]] | None
 
 
 class Problem:
@@ -32,7 +34,7 @@ class Problem:
 
     def __init__(
         self,
-        model: Model,
+        model: AnyModel,
         markets: Markets,
         draws: int = 100,
         seed: int = 0,
@@ -40,30 +42,34 @@ class Problem:
         *,
         threads: int | None = None,
     ) -> None:
-        if not isinstance(model, Model) or not isinstance(markets, Markets):
+        if not isinstance(model, AnyModel) or not isinstance(markets, Markets):
             raise EntrygameError(
-                "Problem takes a Model and then Markets, from read_markets or simulate. "
-                f"It got {type(model).__name__} and {type(markets).__name__}."
+                "Problem takes a Model or LinearModel and then Markets, from read_markets or "
+                f"simulate. It got {type(model).__name__} and {type(markets).__name__}."
             )
         require_choice("moments", moments, FAMILIES)
         draws, seed = require_integer("draws", draws, 1, 100_000), require_integer("seed", seed, 0)
         if threads is not None:
             require_integer("threads", threads, 1)
-        self._markets = markets
-        economy = Economy(model, markets._panel)
+        self._model, self._markets, game = model, markets, game_of(model)
+        economy = game.economy(model, markets._panel)
         economy.refuse_collinear_regressors()
-        self._engine = Engine(economy, moments, draws, seed, threads)
+        self._engine = game.engine(economy, moments, draws, seed, threads)
 
     @property
-    def model(self) -> Model:
-        return self._engine.economy.model
+    def model(self) -> AnyModel:
+        return self._model
 
     @property
     def markets(self) -> Markets:
         return self._markets
 
     def gmm(self) -> PointEstimate:
-        """Demand and supply as if entry were exogenous, with errors clustered by market."""
+        """Estimates as if entry were exogenous, with errors clustered by market.
+
+        They are demand and supply for a `Model`. For a `LinearModel` they are a probit with the
+        rivals' entry as regressors, and two-stage least squares on the entrants.
+        """
         result = copy.deepcopy(self._engine.gmm)  # the user may change its Series
         announce(result.warnings)
         return result
@@ -75,32 +81,58 @@ class Problem:
         with serial_algebra():
             return engine.criterion_in_units(engine.first_metric(engine.family))(vector).value
 
-    def estimate(self, starts: int = 4, *, search: str = "local") -> Estimate:
+    def estimate(
+        self, starts: int = 4, *, search: str = "local", initial: "ParameterValues | None" = None
+    ) -> Estimate:
         """Minimise the criterion from the GMM estimate and ``starts - 1`` random points.
 
         With ``search="global"`` each start begins with differential evolution, which needs no
-        derivatives and about ten times the evaluations.
+        derivatives and about ten times the evaluations. ``initial`` has values of some or all
+        parameters for the first start, in place of GMM's.
         """
         require_choice("search", search, SEARCHES)
+        starts = require_integer("starts", starts, 1)
+        given = self._engine.layout.checked({} if initial is None else initial)
         with serial_algebra():
-            result = build_estimate(self._engine, require_integer("starts", starts, 1), search)
+            result = build_estimate(self._engine, starts, search, given)
         announce(result.warnings)
         return result
 
+    @overload
     def counterfactual(
         self,
         merger: Merger,
         parameters: "ConfidenceSet | ParameterValues",
         *,
+        parameter_draws: int = ...,
+        subsets: Subsets = ...,
+    ) -> MergerEffects: ...
+
+    @overload
+    def counterfactual(
+        self,
+        merger: Change,
+        parameters: "ConfidenceSet | ParameterValues",
+        *,
+        parameter_draws: int = ...,
+        subsets: Subsets = ...,
+    ) -> ChangeEffects: ...
+
+    def counterfactual(
+        self,
+        merger: Merger | Change,
+        parameters: "ConfidenceSet | ParameterValues",
+        *,
         parameter_draws: int = 100,
-        subsets: Mapping[str, Iterable[object]] | None = None,
-    ) -> MergerEffects:
-        """Solve every simulated game before and after a merger, on the same draws.
+        subsets: Subsets = None,
+    ) -> Effects:
+        """Solve every simulated game before and after a `Merger`, or for a `LinearModel` a
+        `Change`, on the same draws.
 
         ``parameters`` is one vector, or a confidence set of which ``parameter_draws`` members
         are used. ``subsets`` names lists of markets that get results of their own.
         """
-        mergers = Mergers(self._engine, [merger], subsets or {})
+        mergers = self._engine.counterfactuals([merger], subsets or {})
         with serial_algebra():
             return mergers.effects(self._vectors(parameters, parameter_draws))[0]
 

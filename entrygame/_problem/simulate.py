@@ -12,10 +12,9 @@ from entrygame._data.reader import read_covariates, with_outcomes
 from entrygame._errors import require_choice, require_integer
 from entrygame._game.enumeration import MAX_FIRMS
 from entrygame._model.draws import Draws
-from entrygame._model.economy import Economy
 from entrygame._model.parameters import ParameterValues
-from entrygame._model.specification import Model
 from entrygame._model.streams import Stream
+from entrygame._problem.games import AnyModel, game_of
 
 
 def _reversed_bits(structures: Ints) -> Ints:
@@ -32,45 +31,37 @@ SELECTION_RULES: dict[str, Callable[[Ints, Floats], Ints | Floats]] = {
 
 
 def simulate(
-    model: Model,
+    model: AnyModel,
     covariates: pd.DataFrame,
     parameters: ParameterValues,
     seed: int = 0,
     *,
     selection: str = "random",
 ) -> Markets:
-    """Draw shocks, and play entry and pricing once in every market.
+    """Draw shocks, and play the game once in every market.
 
     ``covariates`` has a row per market and potential entrant, with ``market``, ``firm``,
-    ``market_size`` and the formulas' columns. Outcomes in it are replaced in the result.
+    the formulas' columns and, for a `Model`, ``market_size``. Outcomes in it are replaced.
     Among several equilibria, ``selection`` takes one at ``"random"``, or favours the firms
     that come ``"first"`` or ``"last"`` by name.
     """
     seed = require_integer("seed", seed, 0)
     require_choice("selection rule", selection, SELECTION_RULES)
     panel = read_covariates(covariates)
-    economy = Economy(model, panel)
+    economy = game_of(model).economy(model, panel)
     economy.require_endogenous_entry("simulate")
-    truth = economy.layout.unpack(economy.layout.vector(parameters))
+    truth = economy.unpack(economy.layout.vector(parameters))
     everything = range(panel.markets)
-    shocks = Draws(economy, Stream(seed, "data"), 1).make(everything).scaled(truth)
-    indices = economy.indices(truth)
+    play = economy.play(truth, everything, Draws(economy, Stream(seed, "data"), 1).make(everything))
 
-    found = economy.equilibria(truth, everything, indices, shocks)
+    found = play.equilibria
     names = [panel.market_labels[row] for row in panel.starts[found.games]]
     labels = list(zip(names, map(str, found.structures.tolist()), strict=True))
     luck = Stream(seed, "selection").uniforms(labels, 1)[:, 0]
     ranked = np.lexsort((SELECTION_RULES[selection](found.structures, luck), found.games))
     played = found.structures[ranked[found.offsets[1:] - 1]]
 
-    cells = (panel.market, panel.slot)
-    value = np.zeros((panel.markets, panel.slot.max() + 1))
-    value[cells] = economy.payoffs(truth, everything, indices, shocks)[0][:, 0]
-    markups, log_shares = economy.competition.outcomes(value, played, truth.nesting)
-    frame = panel.frame.assign(
-        entered=played[panel.market] >> panel.slot & 1,
-        price=np.exp(indices[1] + shocks.firm[1, :, 0]) + markups[cells] / -truth.price,
-        quantity=np.exp(log_shares[cells]) * panel.market_size,
-    )
+    entered = played[panel.market] >> panel.slot & 1
+    frame = panel.frame.assign(entered=entered, **economy.outcomes(truth, play, played))
     table = replace(panel.table, frame=frame, source="The simulated data")
     return with_outcomes(Panel(table, panel.firms))

@@ -1,9 +1,10 @@
-"""Starting values for the search."""
+"""Starting values for the game of entry and pricing."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
 from entrygame._arrays import Floats
-from entrygame._errors import EntrygameError
 from entrygame._exogenous.gmm import log_costs
 from entrygame._exogenous.linear import Linear
 from entrygame._model.coordinates import Coordinates
@@ -25,9 +26,10 @@ def start_from(
     economy: Economy,
     coordinates: Coordinates,
     pair: tuple[float, float],
-    rng: np.random.Generator | None = None,
+    given: Mapping[str, float],
+    rng: np.random.Generator | None,
 ) -> Floats:
-    """A valid point that fits the entrants' data, given price and nesting.
+    """A point that fits the entrants' data, given price and nesting and any other values.
 
     With ``rng``, these two and whatever the entrants say little about are drawn at random.
     """
@@ -36,7 +38,8 @@ def start_from(
     if rng is not None:
         price, nesting = price * np.exp(rng.uniform(-0.7, 0.7)), rng.uniform(0.1, 0.7)
         price, nesting = _held(economy, coordinates, price, nesting)
-    values = layout.fixed | {"price": price, "nesting": nesting}
+    values = {"price": price, "nesting": nesting} | dict(given)
+    price, nesting = values["price"], values["nesting"]
 
     def regress(equation: int, outcome: Floats) -> Floats:
         linear = Linear.holding(economy, equation, values)
@@ -59,7 +62,7 @@ def start_from(
     for k, name in enumerate(coordinates.names):
         if rng is not None and name in coordinates.correlations and "fixed_cost" in name:
             point[k] = rng.uniform(-0.5, 0.5)
-    return _valid(economy, coordinates, point)
+    return point
 
 
 def _held(
@@ -73,18 +76,3 @@ def _held(
         if name in ("price", "nesting"):
             pair[name] = float(np.clip(pair[name], lower, upper))
     return pair["price"], pair["nesting"]
-
-
-def _valid(economy: Economy, coordinates: Coordinates, point: Floats) -> Floats:
-    """Raise variances and shrink covariances until the fixed and bounded ones fit in."""
-    kinds = [name.partition(".")[0] for name in coordinates.names]
-    factors = np.array([{"var": 1.5, "cov": 0.7}.get(kind, 1.0) for kind in kinds])
-    for _ in range(40):
-        point = np.clip(point, coordinates.lower, coordinates.upper)
-        if economy.layout.has_valid_covariance(coordinates.vector(point)):
-            return point
-        point = point * factors
-    raise EntrygameError(
-        "No covariance matrix satisfies the fixed values and bounds of the var.* and cov.* "
-        "parameters: the covariances are too large for the variances."
-    )

@@ -9,12 +9,8 @@ from entrygame._report.formatting import Sheet, heading, number
 _MOST_FIRMS = 30
 
 
-def describe(markets: Markets) -> str:
-    return repr(markets).removeprefix("<Markets: ").removesuffix(">")
-
-
 def data_line(markets: Markets) -> Group:
-    return Group(heading("Data"), Text(describe(markets)))
+    return Group(heading("Data"), Text(markets._panel.describe()))
 
 
 def sheets(markets: Markets) -> list[Sheet]:
@@ -22,14 +18,13 @@ def sheets(markets: Markets) -> list[Sheet]:
     rows = [
         [
             str(firm),
-            *(f"{n:,} ({n / count:.0%})" for n in sizes),
+            *(f"{n:,} ({n / count:.0%})" for n in (potential, entered)),
             f"{rate:.3f}",
-            number(p),
-            number(q),
+            *map(number, means),
         ]
-        for firm, *sizes, rate, p, q in firms.head(_MOST_FIRMS).itertuples()
+        for firm, potential, entered, rate, *means in firms.head(_MOST_FIRMS).itertuples()
     ]
-    header = ["firm", "potential", "entered", "entry rate", "mean price", "mean quantity"]
+    header = ["firm", *(name.replace("_", " ") for name in firms.columns)]
     hidden = len(firms) - len(rows)
     sizes = [
         [str(n), *(f"{share * count:,.0f} ({share:.1%})" for share in shares)]

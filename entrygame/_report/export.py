@@ -13,7 +13,7 @@ import pandas as pd
 from entrygame._errors import EntrygameError, require_choice
 from entrygame._exogenous.result import PointEstimate
 from entrygame._problem.confidence_set import ConfidenceSet
-from entrygame._problem.effects import MergerEffects
+from entrygame._problem.effects import Effects
 from entrygame._problem.estimate import Estimate
 from entrygame._problem.fit import Fit
 from entrygame._report.formatting import bounds, number
@@ -74,7 +74,7 @@ def _main_table(result: object) -> pd.DataFrame:
             return result.parameters.to_frame("estimate")
         case ConfidenceSet():
             return result.intervals()
-        case MergerEffects():
+        case Effects():
             return result.outcomes()
         case Fit():
             return result.entry

@@ -4,13 +4,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from entrygame._errors import require_choice, require_integer
-from entrygame._problem.effects import MergerEffects
+from entrygame._problem.effects import Effects
 from entrygame._problem.fit import Fit
 from entrygame._report.axes import BLUE, ORANGE, RED, SKY, one_axes, plain
 from entrygame._report.formatting import probability_bounds
 
 _MOST_FIRMS, _BLANK = 25, 0.005
 _UNITS = {"demand": "utility", "marginal_cost": "log marginal cost", "fixed_cost": "log fixed cost"}
+_UNITS |= {"entry": "profit", "outcome": "the outcome"}
 
 
 def plot_fit(fit: Fit, *, ax: Axes | None = None) -> Axes:
@@ -26,10 +27,13 @@ def plot_fit(fit: Fit, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_selection(fit: Fit, shock: str = "demand", *, ax: Axes | None = None) -> Axes:
+def plot_selection(fit: Fit, shock: str | None = None, *, ax: Axes | None = None) -> Axes:
     """A shock among all potential entrants and among those that enter, in simulation (the paper's
-    Figure A3). ``shock`` is ``"demand"``, ``"marginal_cost"`` or ``"fixed_cost"``."""
-    require_choice("shock", shock, _UNITS)
+    Figure A3). ``shock`` is ``"demand"``, ``"marginal_cost"`` or ``"fixed_cost"``, or in the
+    linear game ``"entry"`` or ``"outcome"``. The default is the first."""
+    shocks = list(fit.shocks["shock"].unique())
+    shock = shocks[0] if shock is None else shock
+    require_choice("shock", shock, shocks)
     ax, rows = one_axes(ax), fit.shocks[fit.shocks["shock"] == shock][1:-1]
     edges = [*rows["left"], rows["right"].iloc[-1]]
     ax.stairs(rows["potential"], edges, fill=True, color=SKY, label="potential")
@@ -42,16 +46,17 @@ def plot_selection(fit: Fit, shock: str = "demand", *, ax: Axes | None = None) -
 
 
 def plot_transitions(
-    effects: MergerEffects, *, subset: str = "all", structures: int = 8, ax: Axes | None = None
+    effects: Effects, *, subset: str = "all", structures: int = 8, ax: Axes | None = None
 ) -> Axes:
     """Bounds on P(after | before), for unserved markets and the commonest ``structures`` with both
-    merging firms or one. Rows leave out the rarer structures after."""
+    merging firms or one, or with the firms removed. Rows leave out the rarer structures after."""
     require_integer("structures", structures, 1)
-    table, merger = effects.transitions(subset=subset), effects.merger
-    parties = [f"+{firm}+" for firm in (merger.survivor, merger.target)]
+    table = effects.transitions(subset=subset)
+    parties = [f"+{firm}+" for firm in effects._parties]
     origins = table.drop_duplicates("before").set_index("before")["markets"]
     counts = {x: sum(party in f"+{x}+" for party in parties) for x in origins.index}
-    both, one = ([x for x, count in counts.items() if count == n] for n in (2, 1))
+    both = [x for x, count in counts.items() if count == len(parties) and x != "none"]
+    one = [x for x, count in counts.items() if 0 < count < len(parties)]
     both = both[: max(structures // 2, structures - len(one))]
     involved = both + one
     rows = [x for x in ["none"] if x in origins] + involved[:structures] or list(origins.index[:1])
@@ -78,6 +83,6 @@ def plot_transitions(
     ax.set_yticks(range(len(rows)), [plain(f"{x} ({origins[x]:,.1f})") for x in rows], fontsize=8)
     ax.set(xlabel="structure after", ylabel="structure before (markets)")
     where = "" if subset == "all" else f", subset {subset}"
-    ax.set_title(plain(f"{merger.survivor} absorbs {merger.target}: {merger.scenario}{where}"))
+    ax.set_title(plain(effects._title + where))
     ax.figure.colorbar(image, ax=ax, label=f"probability (text: bounds; blank: below {_BLANK})")
     return ax

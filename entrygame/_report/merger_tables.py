@@ -1,11 +1,12 @@
 """A merger's results, with the scenarios side by side."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import pandas as pd
 
 from entrygame._counterfactual.transition_tables import ALL_FIRMS, structure_label
-from entrygame._problem.effects import MergerEffects
+from entrygame._problem.effects import Effects
+from entrygame._problem.merger_effects import MergerEffects
 from entrygame._report.formatting import Sheet, bounds, number, probability_bounds
 
 Scenarios = Mapping[str, MergerEffects]
@@ -49,12 +50,21 @@ def transitions(effects: Scenarios, subset: str, prices: bool = False) -> Sheet:
         for before in first.transitions(subset=subset)["before"].unique()
         if before != duopoly and all(f"+{firm}+" in f"+{before}+" for firm in pair)
     ]
+    origins = ["none", duopoly, *crowds[:_CROWDS_SHOWN]]
+    return transitions_from(origins, effects, subset, list(effects.values()) if prices else [])
+
+
+def transitions_from(
+    origins: list[str],
+    effects: Mapping[str, Effects],
+    subset: str,
+    prices: Sequence[MergerEffects] = (),
+) -> Sheet:
+    """The likeliest structures after each of these, with the fares of any ``prices``."""
     rows = []
-    for before in ["none", duopoly, *crowds[:_CROWDS_SHOWN]]:
+    for before in origins:
         slices = [each.transitions(before=before, subset=subset) for each in effects.values()]
-        changes = [
-            e.price_changes(before=before, subset=subset) for e in effects.values() if prices
-        ]
+        changes = [e.price_changes(before=before, subset=subset) for e in prices]
         origin = slices[0].iloc[0]
         lead = [before, f"{origin['markets']:,.1f}" + _thin(origin["cases"])]
         likeliest = pd.concat(slices).groupby("after")["upper"].max().nlargest(_OUTCOMES_SHOWN)
@@ -78,8 +88,8 @@ def transitions(effects: Scenarios, subset: str, prices: bool = False) -> Sheet:
 
 def changes(effects: Scenarios, subset: str) -> Sheet:
     first = next(iter(effects.values()))
-    fixed = _lookup(first.fixed_structure(subset=subset))
-    found = [_lookup(each.outcomes(subset=subset)) for each in effects.values()]
+    fixed = outcome_lookup(first.fixed_structure(subset=subset))
+    found = [outcome_lookup(each.outcomes(subset=subset)) for each in effects.values()]
     rows = []
     for outcome in ("fare", "consumer_surplus", "quantity", "hhi"):
         when, unit = ("change", "points") if outcome == "hhi" else ("percent_change", "%")
@@ -94,7 +104,7 @@ def changes(effects: Scenarios, subset: str) -> Sheet:
 
 def details(effects: Scenarios, subset: str) -> Iterator[Sheet]:
     tables = [each.outcomes(subset=subset) for each in effects.values()]
-    found = [_lookup(table) for table in tables]
+    found = [outcome_lookup(table) for table in tables]
     entry = tables[0][tables[0]["outcome"] == "entry"].groupby("firm")["upper"].max()
     firms = sorted(entry.nlargest(_FIRMS_SHOWN).index)
 
@@ -152,7 +162,7 @@ def _events(
     return _sheet(name, ["rival", "event", "markets", *effects], rows, 2, "")
 
 
-def _lookup(table: pd.DataFrame) -> Callable[[str, str, str], tuple[float, float]]:
+def outcome_lookup(table: pd.DataFrame) -> Callable[[str, str, str], tuple[float, float]]:
     columns = table[["outcome", "firm", "when", "lower", "upper"]]
     found = {row[:3]: row[3:] for row in columns.itertuples(index=False, name=None)}
     return lambda *key: found[key]

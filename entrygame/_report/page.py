@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from importlib import resources
@@ -14,14 +14,19 @@ from matplotlib.figure import Figure
 
 from entrygame import __version__
 from entrygame._problem.confidence_set import ConfidenceSet
+from entrygame._problem.effects import Effects
 from entrygame._problem.estimate import Estimate
 from entrygame._problem.fit import Fit
-from entrygame._report import data_tables, market_plots, merger_tables, set_plots
+from entrygame._report import change_tables, data_tables, market_plots, merger_tables, set_plots
 from entrygame._report.axes import grid
 from entrygame._report.formatting import Sheet, number, probability_bounds
 from entrygame._report.summary import Summary, search_lines
 
 _MOMENTS_SHOWN, _FIRMS_SHOWN = 8, 25
+_BOUNDS = (
+    "Bounds allow for any selection among equilibria, and are the widest over members of the "
+    "confidence set."
+)
 
 
 @dataclass(frozen=True)
@@ -42,10 +47,13 @@ def report_html(summary: Summary) -> str:
             "Estimates": list(_estimates(summary, summary.estimate, summary.confidence_set)),
             "Fit": list(_fit(summary.estimate, summary.fit)),
         }
-        for effects in list(summary.counterfactuals.values())[:1]:
+        for effects in list(summary.mergers.values())[:1]:
             for subset in effects.subsets:
-                name = merger_tables.title(summary.counterfactuals, subset)
-                sections[name] = list(_merger(summary.counterfactuals, subset))
+                name = merger_tables.title(summary.mergers, subset)
+                sections[name] = list(_merger(summary.mergers, subset))
+        for change in list(summary.changes.values())[:1]:
+            for subset in change.subsets:
+                sections[change_tables.title(subset)] = list(_changes(summary.changes, subset))
     sections["Data"] = [
         *data_tables.sheets(summary.markets),
         data_tables.variables(summary.markets),
@@ -53,7 +61,7 @@ def report_html(summary: Summary) -> str:
     source = resources.files(__package__).joinpath("page.html.jinja").read_text("utf-8")
     environment = Environment(autoescape=True, trim_blocks=True, undefined=StrictUndefined)
     return environment.from_string(source).render(
-        data=data_tables.describe(summary.markets),
+        data=summary.markets._panel.describe(),
         warnings=summary.warnings,
         sections=sections,
         version=__version__,
@@ -105,33 +113,43 @@ def _fit(estimate: Estimate, fit: Fit | None) -> Iterator[Part]:
     rows = [
         [meaning, number(lower) if k > 1 else probability_bounds(lower, upper), f"{cases:,}"]
         for k, (meaning, (_, lower, upper, cases)) in enumerate(
-            zip(meanings, fit.predicted.itertuples(), strict=True)
+            zip(meanings, fit.predicted.itertuples(), strict=False)
         )
     ]
     note = "The last two are at the estimate, for entrants that the model lets enter often enough."
-    yield Sheet("Outcomes predicted", ["how often", "share", "of"], rows, note=note)
+    yield Sheet(
+        "Outcomes predicted", ["how often", "share", "of"], rows, note=note * (len(rows) > 2)
+    )
+    shocks = fit.shocks["shock"].unique()
 
     def selection(axes: list[Axes]) -> None:
-        for shock, ax in zip(fit.shocks["shock"].unique(), axes, strict=True):
+        for shock, ax in zip(shocks, axes, strict=True):
             market_plots.plot_selection(fit, shock, ax=ax)
 
-    yield _panels("Selection: simulated shocks at the estimate.", selection, 3, 2.6)
+    yield _panels("Selection: simulated shocks at the estimate.", selection, len(shocks), 2.6)
 
 
 def _merger(effects: merger_tables.Scenarios, subset: str) -> Iterator[Part]:
-    yield (
-        "Bounds allow for any selection among equilibria, and are the widest over members of the "
-        f"confidence set. {merger_tables.terms(effects)}"
-    )
+    yield f"{_BOUNDS} {merger_tables.terms(effects)}"
     if "outcomes" not in next(iter(effects.values()))._tables:  # saved in format 1
         yield merger_tables.transitions(effects, subset)
         return
     yield merger_tables.changes(effects, subset)
     yield from merger_tables.details(effects, subset)
+    yield from _transition_pictures(effects, subset)
+    yield from (merger_tables.harm(each, subset) for each in effects.values())
+
+
+def _changes(effects: change_tables.Scenarios, subset: str) -> Iterator[Part]:
+    yield f"{_BOUNDS} {change_tables.terms(effects)}"
+    yield from change_tables.sheets(effects, subset)
+    yield from _transition_pictures(effects, subset)
+
+
+def _transition_pictures(effects: Mapping[str, Effects], subset: str) -> Iterator[Picture]:
     for each in list(effects.values())[: None if subset == "all" else 1]:
         draw = partial(market_plots.plot_transitions, each, subset=subset)
         yield _picture("Transitions from the commonest structures.", draw, (10, 5.6))
-    yield from (merger_tables.harm(each, subset) for each in effects.values())
 
 
 def _picture(caption: str, draw: Callable[..., object], size: tuple[float, float]) -> Picture:

@@ -1,4 +1,4 @@
-"""The results of a study on one page: warnings first, then estimates and the merger."""
+"""The results of a study on one page: warnings first, then estimates and counterfactuals."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -11,10 +11,11 @@ from rich.text import Text
 from entrygame._data.markets import Markets
 from entrygame._exogenous.result import PointEstimate
 from entrygame._problem.confidence_set import ConfidenceSet
-from entrygame._problem.effects import MergerEffects
+from entrygame._problem.effects import ChangeEffects, Effects
 from entrygame._problem.estimate import Estimate
 from entrygame._problem.fit import Fit
-from entrygame._report import merger_tables
+from entrygame._problem.merger_effects import MergerEffects
+from entrygame._report import change_tables, merger_tables
 from entrygame._report.data_tables import data_line
 from entrygame._report.formatting import WIDTH, Sheet, heading, number
 
@@ -30,10 +31,18 @@ class Summary:
     gmm: PointEstimate | None
     estimate: Estimate | None
     confidence_set: ConfidenceSet | None
-    counterfactuals: Mapping[str, MergerEffects]
+    counterfactuals: Mapping[str, Effects]
     fit: Fit | None
     warnings: tuple[str, ...]
     truth: Mapping[str, float] | None
+
+    @property
+    def mergers(self) -> dict[str, MergerEffects]:
+        return {n: e for n, e in self.counterfactuals.items() if isinstance(e, MergerEffects)}
+
+    @property
+    def changes(self) -> dict[str, ChangeEffects]:
+        return {n: e for n, e in self.counterfactuals.items() if isinstance(e, ChangeEffects)}
 
     def __rich__(self) -> Group:
         return Group(*self._parts())
@@ -49,14 +58,19 @@ class Summary:
         elif self.gmm is not None:
             rows = [[str(n), number(v), number(e)] for n, v, e in self.gmm.to_frame().itertuples()]
             yield Sheet("GMM, with entry taken as given", ["parameter", "estimate", "s.e."], rows)
-        for first in list(self.counterfactuals.values())[:1]:
+        for first in list(self.mergers.values())[:1]:
             for subset in first.subsets:
-                yield heading(merger_tables.title(self.counterfactuals, subset))
-                if terms := merger_tables.terms(self.counterfactuals):
+                yield heading(merger_tables.title(self.mergers, subset))
+                if terms := merger_tables.terms(self.mergers):
                     yield Text(terms)
                 if "outcomes" in first._tables:
-                    yield merger_tables.changes(self.counterfactuals, subset)
-                yield merger_tables.transitions(self.counterfactuals, subset)
+                    yield merger_tables.changes(self.mergers, subset)
+                yield merger_tables.transitions(self.mergers, subset)
+        for change in list(self.changes.values())[:1]:
+            for subset in change.subsets:
+                yield heading(change_tables.title(subset))
+                yield Text(change_tables.terms(self.changes))
+                yield from change_tables.sheets(self.changes, subset)
 
     def parameters(self, estimate: Estimate) -> Sheet:
         names = list(estimate.parameters.index)

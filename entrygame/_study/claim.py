@@ -1,30 +1,36 @@
 """What a directory's results are still good for, once the study or the data have changed."""
 
+from collections.abc import Iterable
 from dataclasses import replace
-from itertools import chain
 
 from entrygame._errors import EntrygameError
 from entrygame._progress import say
 from entrygame._study import codec
-from entrygame._study.manifest import FILE, Manifest
+from entrygame._study.manifest import FILE, FORMAT_VERSION, Manifest
 from entrygame._study.plan import Plan
 from entrygame._study.schema import STAGES
 from entrygame._study.storage import Folder
 
 
-def plan_changes(folder: Folder, plan: Plan, overwrite: bool) -> tuple[Manifest, list[str]]:
+def plan_changes(
+    folder: Folder, plan: Plan, overwrite: bool, until: str
+) -> tuple[Manifest, list[str]]:
     """This study's manifest, with the finished stages that still hold, and what has changed.
 
     It writes nothing, and refuses to give up finished results unless told to ``overwrite``.
+    It always refuses to replace a file that is not the run's own.
     """
     wanted = Manifest.new(plan.study, plan.problem.markets)
     if not folder.has(FILE):
-        folder.refuse_existing("markets.parquet", *chain(*codec.FILES.values()))
+        folder.refuse_existing("markets.parquet")
+        _refuse_foreign(folder, wanted, STAGES[: STAGES.index(until) + 1])
         return wanted, []
     saved = Manifest.read(folder)
     kept = [stage for stage in saved.finished if not saved.differences(wanted, stage)]
     # The report only presents the others, and a study without a merger has no merger results.
-    empty = {"report"} | ({"merger"} if saved.study.merger is None else set())
+    empty = {"report"} | (
+        {"merger"} if not (saved.study.merger or saved.study.counterfactual) else set()
+    )
     lost = [stage for stage in saved.finished if stage not in {*kept, *empty}]
     if lost and not overwrite:
         raise EntrygameError(
@@ -37,19 +43,45 @@ def plan_changes(folder: Folder, plan: Plan, overwrite: bool) -> tuple[Manifest,
         kept, changes = [s for s in kept if s not in ("merger", "report")], [*changes, "the format"]
     formats = {stage: saved.formats[stage] for stage in kept}
     warnings = {stage: notes for stage, notes in saved.warnings.items() if stage in kept}
-    return replace(wanted, finished=kept, warnings=warnings, formats=formats), changes
+    wanted = replace(wanted, finished=kept, warnings=warnings, formats=formats, files=_own(saved))
+    _refuse_foreign(folder, wanted, STAGES[: STAGES.index(until) + 1])
+    return wanted, changes
 
 
-def claim(folder: Folder, plan: Plan, overwrite: bool) -> Manifest:
+def claim(folder: Folder, plan: Plan, overwrite: bool, until: str) -> Manifest:
     """Make the directory this study's. The manifest goes first, so that it never lists a stage
     whose files are gone."""
-    manifest, changes = plan_changes(folder, plan, overwrite)
+    manifest, changes = plan_changes(folder, plan, overwrite, until)
     if changes:
         kept = ", ".join(manifest.finished) or "none"
         say(f"Changed since the last run: {', '.join(changes)}. Stages that still hold: {kept}")
     manifest.write(folder)
-    stale = (codec.FILES[stage] for stage in STAGES if stage not in manifest.finished)
-    folder.remove(".*.partial", *chain(*stale))
+    current = _finished_files(manifest)
+    folder.remove(".*.partial", *sorted({*_own(manifest)} - {*current}))
+    manifest.files = current
+    manifest.write(folder)
     if not manifest.finished:
         codec.write_markets(folder, plan.problem.markets)
     return manifest
+
+
+def reserve(folder: Folder, manifest: Manifest, stage: str) -> None:
+    """Before a stage writes, list its files, so that a resumed run knows them for its own."""
+    _refuse_foreign(folder, manifest, [stage])
+    manifest.files = [*_own(manifest), *codec.files(stage, manifest.study, FORMAT_VERSION)]
+    manifest.write(folder)
+
+
+def _refuse_foreign(folder: Folder, manifest: Manifest, stages: Iterable[str]) -> None:
+    for stage in (stage for stage in stages if stage not in manifest.finished):
+        names = codec.files(stage, manifest.study, FORMAT_VERSION)
+        folder.refuse_existing(*(name for name in names if name not in _own(manifest)))
+
+
+def _own(manifest: Manifest) -> list[str]:
+    return _finished_files(manifest) if manifest.files is None else manifest.files
+
+
+def _finished_files(manifest: Manifest) -> list[str]:
+    formats = manifest.formats
+    return [n for s in manifest.finished for n in codec.files(s, manifest.study, formats[s])]

@@ -1,12 +1,13 @@
 """Each stage's result to files and back. docs/studies.md describes the files."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from entrygame._counterfactual.members import PERCENTILES
+from entrygame._counterfactual.merger import Merger
 from entrygame._data.markets import Markets, Panel
 from entrygame._data.reader import checked_markets
 from entrygame._errors import EntrygameError
@@ -15,15 +16,18 @@ from entrygame._inference.region import Region
 from entrygame._inference.specification import SpecificationTest
 from entrygame._inference.surface import Surface
 from entrygame._problem.confidence_set import ConfidenceSet, visited_table
-from entrygame._problem.effects import MergerEffects
+from entrygame._problem.effects import ChangeEffects, Effects
 from entrygame._problem.engine import Metric
 from entrygame._problem.estimate import SLICE_POINTS, Estimate
 from entrygame._problem.fit import Fit
+from entrygame._problem.merger_effects import MergerEffects
 from entrygame._study.plan import Plan
+from entrygame._study.schema import Study
 from entrygame._study.storage import Folder
 
 Notes = tuple[str, ...]
 
+_OF_CHANGES = ("transitions", "outcomes")
 _BY_SCENARIO = ("transitions", "price_changes", "outcomes", "harm")
 _FOR_ALL_SCENARIOS = ("fixed_structure", "fixed_structure_prices")
 _FIT = ("entry", "predicted", "shocks")
@@ -33,14 +37,27 @@ def _both(*names: str) -> list[str]:
     return [f"{name}.{suffix}" for name in names for suffix in ("csv", "parquet")]
 
 
-FILES = {
-    "gmm": _both("gmm"),
-    "estimate": ["estimate.json", "weights.npz"]
-    + [f"{name}.parquet" for name in ("starts", "history", "moments")],
-    "confidence_set": ["region.npz", "visited.parquet", *_both("intervals", "statistics")],
-    "merger": ["members.parquet", *_both(*_BY_SCENARIO, *_FOR_ALL_SCENARIOS)],
-    "report": ["report.html", "slices.parquet", *_both(*(f"fit_{name}" for name in _FIT))],
-}
+def files(stage: str, study: Study, version: int) -> list[str]:
+    """Exactly the files that a stage writes for this study, in a version of the format."""
+    newer = version > 1
+    if stage == "gmm":
+        return _both("gmm")
+    if stage == "estimate":
+        tables = (f"{name}.parquet" for name in ("starts", "history", "moments"))
+        return ["estimate.json", "weights.npz", *tables]
+    if stage == "confidence_set":
+        return ["region.npz", *_both("intervals", "statistics")] + ["visited.parquet"] * newer
+    if stage == "merger":
+        names = _counterfactual_tables(study, version)
+        return _both(*names) + ["members.parquet"] * (newer and bool(names))
+    fit = _both(*(f"fit_{name}" for name in _FIT)) * study.has_fit
+    return ["report.html"] + ["slices.parquet", *fit] * newer
+
+
+def _counterfactual_tables(study: Study, version: int) -> tuple[str, ...]:
+    if study.merger:
+        return (*_BY_SCENARIO, *_FOR_ALL_SCENARIOS) if version > 1 else ("transitions",)
+    return _OF_CHANGES if study.counterfactual else ()
 
 
 def _write_twice(folder: Folder, name: str, table: pd.DataFrame) -> None:
@@ -167,19 +184,16 @@ def read_confidence_set(
     )
 
 
-def write_counterfactuals(folder: Folder, effects: Sequence[MergerEffects]) -> None:
-    for name in _BY_SCENARIO:
-        tables = {each.merger.scenario: each._tables[name] for each in effects}
-        table = pd.concat(tables, names=["scenario"]).reset_index(0).reset_index(drop=True)
+def write_counterfactuals(folder: Folder, effects: Mapping[str, Effects]) -> None:
+    for name, table in next(iter(effects.values()))._tables.items():
+        if name in _BY_SCENARIO:
+            tables = {scenario: each._tables[name] for scenario, each in effects.items()}
+            table = pd.concat(tables, names=["scenario"]).reset_index(0).reset_index(drop=True)
         _write_twice(folder, name, table)
-    for name in _FOR_ALL_SCENARIOS:
-        _write_twice(folder, name, effects[0]._tables[name])
 
 
-def read_counterfactuals(folder: Folder, plan: Plan, version: int) -> dict[str, MergerEffects]:
-    if not plan.mergers:
-        return {}
-    names = (*_BY_SCENARIO, *_FOR_ALL_SCENARIOS) if version > 1 else ("transitions",)
+def read_counterfactuals(folder: Folder, plan: Plan, version: int) -> dict[str, Effects]:
+    names = _counterfactual_tables(plan.study, version)
     saved = {name: folder.read_table(f"{name}.parquet") for name in names}
 
     def tables(scenario: str) -> dict[str, pd.DataFrame]:
@@ -190,8 +204,10 @@ def read_counterfactuals(folder: Folder, plan: Plan, version: int) -> dict[str, 
 
     firms = plan.problem.markets._panel.firms
     return {
-        scenario: MergerEffects(merger, _tables=tables(scenario), _firms=firms)
-        for scenario, merger in plan.mergers.items()
+        scenario: MergerEffects(event, _tables=tables(scenario), _firms=firms)
+        if isinstance(event, Merger)
+        else ChangeEffects(event, _tables=tables(scenario), _firms=firms)
+        for scenario, event in plan.events.items()
     }
 
 
@@ -215,6 +231,6 @@ def write_diagnostics(folder: Folder, slices: pd.DataFrame, fit: Fit | None) -> 
 def read_diagnostics(folder: Folder, plan: Plan, estimate: Estimate) -> Fit | None:
     """Also gives the estimate its slices."""
     estimate._slices[SLICE_POINTS] = folder.read_table("slices.parquet")
-    if plan.study.model.exogenous_entry:
+    if not plan.study.has_fit:
         return None
     return Fit(*(folder.read_table(f"fit_{name}.parquet") for name in _FIT))

@@ -4,6 +4,7 @@ import time
 from dataclasses import dataclass
 
 from entrygame._moments.grid import MOST_MOMENTS
+from entrygame._moments.sets import MOST_SETS
 from entrygame._parallel.resources import available_memory, serial_algebra
 from entrygame._problem.engine import BASE_MEMORY
 from entrygame._study.plan import Plan
@@ -30,7 +31,7 @@ def forecast(plan: Plan) -> Forecast:
     evaluation = min(times) * draws / sample.count
 
     search = study.estimation.starts * 2 * free * (5 + 15 * min(20 / draws, 1))
-    mergers = plan.parameter_draws * (3 + 6 * len(plan.mergers))
+    mergers = plan.parameter_draws * (3 + 6 * len(plan.events))
     evaluations = search + _probes(free) + 70 * free + mergers
     return Forecast(evaluation, evaluation * evaluations)
 
@@ -40,7 +41,8 @@ def memory_needed(plan: Plan, ranks: int) -> tuple[float, float]:
     study, engine = plan.study, plan.problem._engine
     panel, free = engine.economy.panel, len(engine.layout.free)
     draws = engine.economy.bytes_per_draw(range(panel.markets)) * engine.draw_count / ranks
-    moments = engine.pooled_moments if engine.family == "pooled" else MOST_MOMENTS
+    moments = engine.pooled_moments + MOST_SETS * (engine.family == "sets")
+    moments = MOST_MOMENTS if engine.family == "grid" else moments
     subsamples = study.inference.subsamples * (16 * moments * (_probes(free) + free))
     table = 24 * panel.frame.size + 8 * (study.inference.subsamples + 3 * moments) * panel.markets
     return draws, BASE_MEMORY + subsamples + table
@@ -64,7 +66,7 @@ def memory_note(plan: Plan) -> str:
 
 def draw_sets(plan: Plan) -> float:
     """The search keeps a few draws apart, and one scenario has fresh ones."""
-    return 1.2 + ("new_unobservables" in plan.mergers)
+    return 1.2 + ("new_unobservables" in plan.events)
 
 
 def _probes(free: int) -> int:

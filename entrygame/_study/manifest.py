@@ -13,7 +13,7 @@ from entrygame._errors import EntrygameError
 from entrygame._study.schema import STAGES, Study, changed_keys, validate_study
 from entrygame._study.storage import Folder
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FILE = "manifest.json"
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "formulaic")
 # The part of the study that each stage is the first to use.
@@ -21,7 +21,7 @@ _SECTIONS = {
     "gmm": ["model"],
     "estimate": ["seed", "estimation"],
     "confidence_set": ["inference"],
-    "merger": ["merger"],
+    "merger": ["merger", "counterfactual"],
     "report": [],
 }
 
@@ -29,7 +29,8 @@ _SECTIONS = {
 @dataclass
 class Manifest:
     """``finished`` lists stages. ``warnings`` are by stage, and so are ``formats``, since a
-    later release may continue a run."""
+    later release may continue a run. ``files`` are the results that this run has written, or
+    was about to. Older formats do not list them."""
 
     study: Study
     data_hash: str
@@ -37,6 +38,7 @@ class Manifest:
     finished: list[str]
     warnings: dict[str, list[str]]
     formats: dict[str, int]
+    files: list[str] | None
 
     def finish(self, stage: str, warnings: Sequence[str]) -> None:
         self.finished.append(stage)
@@ -44,7 +46,7 @@ class Manifest:
 
     @classmethod
     def new(cls, study: Study, markets: Markets) -> "Manifest":
-        return cls(study, markets._panel.digest, list(markets._panel.firms), [], {}, {})
+        return cls(study, markets._panel.digest, list(markets._panel.firms), [], {}, {}, [])
 
     @classmethod
     def read(cls, folder: Folder) -> "Manifest":
@@ -66,7 +68,8 @@ class Manifest:
             study = validate_study(raw["study"], source)
             stages = raw["finished"]
             formats = raw["formats"] if raw["format_version"] > 1 else dict.fromkeys(stages, 1)
-            return cls(study, raw["data_hash"], raw["firms"], stages, raw["warnings"], formats)
+            data = raw["data_hash"], raw["firms"]
+            return cls(study, *data, stages, raw["warnings"], formats, raw.get("files"))
         except (KeyError, TypeError, ValueError) as error:
             raise EntrygameError(f"{source} is damaged: {error!r}.") from None
 
@@ -81,6 +84,7 @@ class Manifest:
             "finished": self.finished,
             "formats": self.formats,
             "warnings": self.warnings,
+            "files": self.files,
         }
         folder.write_json(FILE, content)
 

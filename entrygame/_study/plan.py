@@ -1,6 +1,8 @@
 """A study turned into objects, with everything checked that can be before the long stages."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,36 +14,54 @@ from entrygame._data.names import spelled
 from entrygame._data.reader import checked_markets
 from entrygame._errors import EntrygameError, require_choice
 from entrygame._inference.cutoff import Settings
+from entrygame._linear.change import Change
+from entrygame._linear.specification import LinearModel
 from entrygame._model.specification import Model
+from entrygame._problem.engine import Counterfactuals
 from entrygame._problem.estimate import require_estimable
-from entrygame._problem.mergers import Mergers
 from entrygame._problem.multistart import SEARCHES
 from entrygame._problem.problem import Problem
-from entrygame._study.schema import Study, SubsetSection
+from entrygame._study.schema import LinearSection, MergerSection, Study, SubsetSection
 
 
 @dataclass(frozen=True)
 class Plan:
+    """``events`` are the mergers or changes, by scenario."""
+
     study: Study
     problem: Problem
-    mergers: dict[str, Merger]
+    events: Mapping[str, Merger | Change]
     subsets: dict[str, list[str]]
 
-    def checked_mergers(self) -> Mergers:
-        return Mergers(self.problem._engine, list(self.mergers.values()), self.subsets)
+    @cached_property
+    def counterfactuals(self) -> Counterfactuals:
+        return self.problem._engine.counterfactuals(list(self.events.values()), self.subsets)
 
     @property
     def parameter_draws(self) -> int:
-        return self.study.merger.parameter_draws if self.study.merger else 100
+        section = self.study.merger or self.study.counterfactual
+        return section.parameter_draws if section else 100
 
 
 def make_plan(study: Study, markets: Markets, threads: int | None = None) -> Plan:
-    settings, merger = study.estimation, study.merger
-    model = Model(**study.model.model_dump())
+    settings, kind = (
+        study.estimation,
+        LinearModel if isinstance(study.model, LinearSection) else Model,
+    )
+    model = kind(**study.model.model_dump())
     problem = Problem(model, markets, settings.draws, study.seed, settings.moments, threads=threads)
-    if merger is None:
-        return Plan(study, problem, {}, {})
-    subsets = {name: _members(markets, name, rule) for name, rule in merger.subsets.items()}
+    if study.merger:
+        subsets = _subsets(markets, "merger", study.merger.subsets)
+        return Plan(study, problem, _mergers(study.merger, markets, subsets), subsets)
+    if section := study.counterfactual:
+        changes = {name: Change(**each.model_dump()) for name, each in section.changes.items()}
+        return Plan(study, problem, changes, _subsets(markets, "counterfactual", section.subsets))
+    return Plan(study, problem, {}, {})
+
+
+def _mergers(
+    merger: MergerSection, markets: Markets, subsets: dict[str, list[str]]
+) -> dict[str, Merger]:
     remedy = None
     if merger.remedy is not None:
         named = subsets | {"all": markets._panel.market_labels}
@@ -49,11 +69,10 @@ def make_plan(study: Study, markets: Markets, threads: int | None = None) -> Pla
         where = named[merger.remedy.subset]
         remedy = Remedy(merger.remedy.entrant, where, merger.remedy.characteristics)
     terms = merger.model_dump(include={"directions", "marginal_cost_saving", "fixed_cost_saving"})
-    mergers = {
+    return {
         scenario: Merger(merger.survivor, merger.target, scenario, remedy=remedy, **terms)
         for scenario in merger.scenarios
     }
-    return Plan(study, problem, mergers, subsets)
 
 
 def checked_plan(study: Study, source: str, threads: int | None = None) -> Plan:
@@ -68,22 +87,24 @@ def checked_plan(study: Study, source: str, threads: int | None = None) -> Plan:
         require_choice("search", study.estimation.search, SEARCHES)
         require_estimable(plan.problem._engine)
         _ = plan.problem._engine.gmm
-        if plan.mergers:
-            plan.checked_mergers()
+        if plan.events:
+            _ = plan.counterfactuals
     except EntrygameError as error:
         error.args = (f"{source}: {error}",)  # the same error, which the ranks may have shared
         raise
     return plan
 
 
-def _members(markets: Markets, name: str, rule: SubsetSection) -> list[str]:
+def _subsets(markets: Markets, key: str, rules: dict[str, SubsetSection]) -> dict[str, list[str]]:
+    return {name: _members(markets, f"{key}.subsets.{name}", rule) for name, rule in rules.items()}
+
+
+def _members(markets: Markets, key: str, rule: SubsetSection) -> list[str]:
     frame = markets._panel.frame
     columns = [(spelled(name, frame.columns) or [name])[0] for name in rule.any_of]
     for column in columns:
-        require_choice(f"column in merger.subsets.{name},", column, frame.columns)
+        require_choice(f"column in {key},", column, frame.columns)
     matches = np.any([frame[c].map(label) == label(rule.equals) for c in columns], axis=0)
     if not matches.any():
-        raise EntrygameError(
-            f"merger.subsets.{name}: no market has {rule.equals!r} in {' or '.join(rule.any_of)}."
-        )
+        raise EntrygameError(f"{key}: no market has {rule.equals!r} in {' or '.join(rule.any_of)}.")
     return list(frame["market"][matches].unique())

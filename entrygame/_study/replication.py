@@ -14,7 +14,6 @@ from entrygame._model.streams import Stream
 from entrygame._problem.designs import design_named
 from entrygame._problem.estimate import require_estimable
 from entrygame._problem.problem import Problem
-from entrygame._problem.quantities import statistic_quantities
 from entrygame._study.plan import make_plan
 from entrygame._study.schema import Study, parse_study
 from entrygame._study.template import study_text
@@ -41,7 +40,7 @@ class Experiment:
     ) -> "Experiment":
         require_choice("stage", until, ("estimate", "confidence_set"))
         study = parse_study(study_text(design), f"The {design} study", overrides)
-        study = study.model_copy(update={"merger": None})
+        study = study.model_copy(update={"merger": None, "counterfactual": None})
         Settings.checked(**study.inference.model_dump())
         markets = markets or design_named(design).markets
         experiment = cls(design, markets, selection, study, statistics, until)
@@ -79,7 +78,7 @@ class Experiment:
         table["truth"] = table["truth_upper"] = pd.Series(truth)
         if self.statistics and nested and self.until == "confidence_set":
             point = engine.coordinates.point(engine.layout.vector(truth))
-            for name, each in statistic_quantities(engine, engine.space(point), point).items():
+            for name, each in engine.statistics(engine.space(point), point).items():
                 table.loc[name, "truth"] = each.least.value(point)
                 table.loc[name, "truth_upper"] = each.greatest.value(point)
         return table.rename_axis("parameter").assign(

@@ -3,11 +3,11 @@
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from entrygame._display import as_html
 from entrygame._exogenous.result import PointEstimate
 from entrygame._problem.confidence_set import ConfidenceSet
-from entrygame._problem.effects import MergerEffects
 from entrygame._problem.estimate import Estimate
 from entrygame._problem.fit import Fit
 from entrygame._problem.problem import Problem
@@ -21,14 +21,15 @@ from entrygame._study.storage import Folder
 class Run:
     """The results of a study. Stages that have not finished are None or empty.
 
-    ``counterfactuals`` is keyed by scenario, and ``warnings`` gathers those of all stages.
+    ``counterfactuals`` has each scenario's `MergerEffects` or `ChangeEffects`, and ``warnings``
+    gathers those of all stages.
     """
 
     problem: Problem
     gmm: PointEstimate | None = field(repr=False)
     estimate: Estimate | None = field(repr=False)
     confidence_set: ConfidenceSet | None = field(repr=False)
-    counterfactuals: dict[str, MergerEffects] = field(repr=False)
+    counterfactuals: dict[str, Any] = field(repr=False)
     warnings: tuple[str, ...]
     fit: Fit | None = field(default=None, repr=False)
 

@@ -12,7 +12,7 @@ from entrygame._progress import begin, say
 from entrygame._report.summary import Summary
 from entrygame._study import codec
 from entrygame._study.checkpoints import checkpointed, discard_checkpoints
-from entrygame._study.claim import claim, plan_changes
+from entrygame._study.claim import claim, plan_changes, reserve
 from entrygame._study.forecast import memory_note
 from entrygame._study.manifest import Manifest
 from entrygame._study.occupancy import occupying
@@ -57,18 +57,19 @@ def run_study(
                 folder.team.lead(partial(_write_page, out, whole))
 
     stages = STAGES[: STAGES.index(until) + 1]
-    manifest, changes = plan_changes(folder, plan, overwrite)
+    manifest, changes = plan_changes(folder, plan, overwrite, until)
     if not changes and set(stages) <= set(manifest.finished):
         say("Every stage is already finished")
         return summary(read_run(folder, manifest, plan))
     with occupying(folder):
-        manifest = claim(folder, plan, overwrite)
+        manifest = claim(folder, plan, overwrite, until)
         say(f"Ranks: {workers.team.size}. Threads on each: {workers.threads}. {memory_note(plan)}")
         for stage in stages:
             if stage in manifest.finished:
                 say(f"Stage {stage}: already finished")
             else:
                 begin(stage)
+                reserve(folder, manifest, stage)
                 compute(stage, manifest)
                 manifest.write(folder)
             discard_checkpoints(folder, stage)
@@ -104,10 +105,11 @@ def _confidence_set(folder: Folder, plan: Plan, run: Run) -> codec.Notes:
 
 def _merger(folder: Folder, plan: Plan, run: Run) -> codec.Notes:
     assert run.confidence_set is not None
-    if plan.mergers:
+    if plan.events:
         with serial_algebra():
             vectors = run.confidence_set._spread(plan.parameter_draws)
-            codec.write_counterfactuals(folder, plan.checked_mergers().effects(vectors))
+            effects = plan.counterfactuals.effects(vectors)
+            codec.write_counterfactuals(folder, dict(zip(plan.events, effects, strict=True)))
             codec.write_members(folder, run.confidence_set, plan.parameter_draws)
     return ()
 
@@ -117,7 +119,7 @@ def _report(folder: Folder, plan: Plan, run: Run) -> codec.Notes:
     assert run.estimate is not None
     assert run.confidence_set is not None
     fit = None
-    if not plan.study.model.exogenous_entry:
+    if plan.study.has_fit:
         fit = plan.problem.fit(run.confidence_set, parameter_draws=plan.parameter_draws)
     codec.write_diagnostics(folder, run.estimate.slices(), fit)
     return ()

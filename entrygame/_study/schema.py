@@ -6,9 +6,18 @@ import re
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, Self, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    model_validator,
+)
 
 from entrygame._data.content import read_text
 from entrygame._errors import EntrygameError, suggest
@@ -55,17 +64,40 @@ class DataSection(Section):
     sheet: Label | None = None
 
 
-class ModelSection(Section):
-    demand: str
-    marginal_cost: str
-    fixed_cost: str
+class _ModelOptions(Section):
     market_shock: bool = False
     group_shock: str | None = None
     instruments: str | None = None
-    exogenous_entry: bool = False
-    competition: str = "bertrand"
     fixed: Annotated[dict[str, float], BeforeValidator(_dotted)] = {}
     bounds: Annotated[dict[str, Pair], BeforeValidator(_dotted)] = {}
+
+
+class PricingSection(_ModelOptions):
+    demand: str
+    marginal_cost: str
+    fixed_cost: str
+    exogenous_entry: bool = False
+    competition: str = "bertrand"
+
+
+class LinearSection(_ModelOptions):
+    entry: str
+    outcome: str | None = None
+    endogenous: str | None = None
+    effects: str = "common"
+    correlated_shocks: bool = False
+
+
+def _game(section: Any) -> str:
+    """An entry formula makes the game linear."""
+    keys = section if isinstance(section, dict) else getattr(section, "__dict__", {})
+    return "linear" if "entry" in keys else "pricing"
+
+
+ModelSection = Annotated[
+    Annotated[PricingSection, Tag("pricing")] | Annotated[LinearSection, Tag("linear")],
+    Discriminator(_game),
+]
 
 
 class EstimationSection(Section):
@@ -108,6 +140,17 @@ class MergerSection(Section):
     remedy: RemedySection | None = None
 
 
+class ChangeSection(Section):
+    covariates: Annotated[dict[str, float | str], BeforeValidator(_dotted)] = {}
+    remove: list[Label] = []
+
+
+class CounterfactualSection(Section):
+    changes: Annotated[dict[str, ChangeSection], Field(min_length=1)]
+    parameter_draws: Count = 100
+    subsets: dict[str, SubsetSection] = {}
+
+
 class Study(Section):
     seed: Annotated[int, Field(ge=0)] = 0
     data: DataSection
@@ -115,6 +158,22 @@ class Study(Section):
     estimation: EstimationSection = EstimationSection()
     inference: InferenceSection = InferenceSection()
     merger: MergerSection | None = None
+    counterfactual: CounterfactualSection | None = None
+
+    @model_validator(mode="after")
+    def _suits_the_game(self) -> Self:
+        if isinstance(self.model, LinearSection) and self.merger:
+            raise ValueError(
+                "[merger] needs prices, which a model with an entry formula lacks. To take a firm "
+                'out, write remove = ["NAME"] under [counterfactual.changes.SCENARIO]'
+            )
+        if isinstance(self.model, PricingSection) and self.counterfactual:
+            raise ValueError("[counterfactual] is for a model with an entry formula. Use [merger]")
+        return self
+
+    @property
+    def has_fit(self) -> bool:
+        return isinstance(self.model, LinearSection) or not self.model.exogenous_entry
 
 
 def read_study(path: Path, overrides: Sequence[str] = (), data: Path | None = None) -> Study:
@@ -182,24 +241,31 @@ def _override(raw: dict[str, Any], override: str) -> None:
             raise EntrygameError(f"--set {override!r}: {section} is a value, not a section.")
     if sections in (["model", "fixed"], ["model", "bounds"]):
         table = raw["model"][sections[1]] = _dotted(table)
-    if sections == ["model"] and name in ("demand", "marginal_cost", "fixed_cost"):
+    if sections == ["model"] and name in ("demand", "marginal_cost", "fixed_cost", "entry"):
         value = _text(value)  # the formula "1" reads as a number
     table[name.strip('"')] = value
 
 
 def _explain(problem: dict[str, Any]) -> str:
-    place = problem["loc"]
+    place, game = problem["loc"], ""
+    if not place:
+        return f"{problem['ctx']['error']}."
+    if place[0] == "model" and place[1:]:
+        place, game = (place[0], *place[2:]), place[1]
     key = ".".join(map(str, place))
     if problem["type"] == "missing":
         return f"{key} is missing."
     if problem["type"] != "extra_forbidden":
         return f"{key} = {problem['input']!r}: {problem['msg']}."
     keys = _keys(Study)
+    if game and key in keys:
+        return f"{key} is for a model {'without' if game == 'linear' else 'with'} model.entry."
     homes = [name for name in keys if name.rpartition(".")[2] == place[-1]]
     if homes:
         return f"unknown key {key!r}. Did you mean {homes[0]!r}?"
-    if place[:2] == ("merger", "subsets"):
-        return f"unknown key {key!r}. {suggest(place[-1], SubsetSection.model_fields)}"
+    for name, section in (("subsets", SubsetSection), ("changes", ChangeSection)):
+        if place[1:2] == (name,):
+            return f"unknown key {key!r}. {suggest(place[-1], _keys(section))}"
     return f"unknown key {key!r}. {suggest(key, keys)}"
 
 
@@ -207,7 +273,8 @@ def _keys(section: type[Section], prefix: str = "") -> list[str]:
     keys = []
     for name, entry in section.model_fields.items():
         keys.append(prefix + name)
-        for kind in (entry.annotation, *get_args(entry.annotation)[:1]):
+        first = (entry.annotation, *get_args(entry.annotation)[:1])
+        for kind in (PricingSection, LinearSection) if name == "model" else first:
             if isinstance(kind, type) and issubclass(kind, Section):
                 keys += _keys(kind, f"{prefix}{name}.")
-    return keys
+    return list(dict.fromkeys(keys))

@@ -46,7 +46,7 @@ class Folder:
         for name in (name for pattern in patterns for name in self.names(pattern)):
             raise EntrygameError(
                 f"{self.path / name} is not from this command, which could overwrite it. "
-                "Choose another --out."
+                "Move it, or choose another --out."
             )
 
     def create(self) -> None:

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 from entrygame._errors import EntrygameError
+from entrygame._linear.specification import LinearModel
 from entrygame._problem.designs import design_named
 from entrygame._study.storage import Folder
 
@@ -19,20 +20,15 @@ path = "markets.csv"  # CSV, Excel, Stata or Parquet; relative to this file
 # columns = {{ firm = "carrier" }}  # if your columns have other names
 
 [model]
-# Price and nesting are always included. The two cost formulas are for log cost.
-demand = "{model.demand}"
-marginal_cost = "{model.marginal_cost}"
-fixed_cost = "{model.fixed_cost}"
-competition = "{model.competition}"  # bertrand or cournot
-market_shock = {market_shock}  # a fixed-cost shock shared by the firms in a market
+{equations}
 # group_shock = "route"  # one shared by all markets with the same value in this column
-# instruments = "w + I(w ** 2)"  # further exogenous variables
+{instruments}  # further exogenous variables
 
 [model.fixed]  # parameters held at a value
 {fixed}
 
 [model.bounds]  # [lower, upper]; inf leaves a side open
-# nesting = [0.0, 0.9]
+# {bound}
 
 [estimation]
 draws = {draws}  # simulated games per market; time is proportional to this
@@ -42,6 +38,17 @@ starts = {starts}  # the first comes from GMM, the others are random
 level = 0.95
 subsamples = 100
 
+{counterfactual}"""
+
+_PRICING = """\
+# Price and nesting are always included. The two cost formulas are for log cost.
+demand = "{model.demand}"
+marginal_cost = "{model.marginal_cost}"
+fixed_cost = "{model.fixed_cost}"
+competition = "{model.competition}"  # bertrand or cournot
+market_shock = {market_shock}  # a fixed-cost shock shared by the firms in a market"""
+
+_MERGER = """\
 [merger]  # optional
 survivor = "{merger[0]}"
 target = "{merger[1]}"
@@ -55,17 +62,47 @@ parameter_draws = {parameter_draws}  # members of the confidence set that the bo
 # dca = {{ any_of = ["origin", "dest"], equals = "DCA" }}
 """
 
+_LINEAR = """\
+# A firm enters if these terms, its rivals' effects and a standard normal shock add up to 0 or more.
+entry = "{model.entry}"
+effects = "{model.effects}"  # common, rival or pair
+{outcome}  # an equation that is seen only for entrants
+{endogenous}  # further regressors in it, which are not exogenous
+market_shock = {market_shock}  # a shock shared by the firms in a market
+# correlated_shocks = true  # in its place, a correlation for each two firms"""
+
+_CHANGES = """\
+[counterfactual]  # optional
+parameter_draws = {parameter_draws}  # members of the confidence set that the bounds are taken over
+
+[counterfactual.changes]  # each under a name of your choice
+exit = {{ remove = ["{merger[1]}"] }}
+growth = {{ covariates = {{ w = "w + 0.5" }} }}  # a number, or an expression of the data
+
+[counterfactual.subsets]  # markets that get results of their own
+# dca = {{ any_of = ["origin", "dest"], equals = "DCA" }}
+"""
+
 
 def study_text(name: str, draws: int = 100, starts: int = 4, parameter_draws: int = 100) -> str:
     design = design_named(name)
+    model = design.model
+    terms: dict[str, object] = {"model": model, "merger": design.merger}
+    terms["parameter_draws"] = parameter_draws
+    terms["market_shock"] = json.dumps(model.market_shock)
+    examples = {"instruments": "w + I(w ** 2)", "outcome": "sales ~ 1 + x", "endogenous": "v"}
+    for key, example in examples.items():
+        value = getattr(model, key, None)
+        terms[key] = f'{key} = "{value}"' if value else f'# {key} = "{example}"'
+    is_linear = isinstance(model, LinearModel)
     return _STUDY.format(
         name=name,
         draws=draws,
         starts=starts,
-        parameter_draws=parameter_draws,
-        model=design.model,
-        merger=design.merger,
-        market_shock=json.dumps(design.model.market_shock),
+        equations=(_LINEAR if is_linear else _PRICING).format(**terms),
+        instruments=terms["instruments"],
+        bound='"var.market" = [0.0, 2.0]' if is_linear else "nesting = [0.0, 0.9]",
+        counterfactual=(_CHANGES if is_linear else _MERGER).format(**terms),
         truth="\n".join(f"#   {key} = {value}" for key, value in design.truth.items()),
         fixed="\n".join(f'"{key}" = {value}' for key, value in design.model.fixed.items()),
     )

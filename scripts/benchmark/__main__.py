@@ -19,6 +19,7 @@ import entrygame as eg
 from entrygame._arrays import Floats, Ints
 from entrygame._game.competition import Competition
 from entrygame._game.enumeration import Equilibria
+from entrygame._model.economy import Economy
 from entrygame._parallel.resources import available_cores, serial_algebra
 from entrygame._problem.designs import DESIGNS, Design
 from scripts.benchmark import baselines
@@ -28,7 +29,7 @@ _DRAWS, _SLOW_DRAWS, _LIBRARY_GAMES = 100, 2, 40
 
 @dataclass(frozen=True)
 class Case:
-    model: eg.Model
+    model: eg.Model | eg.LinearModel
     markets: eg.Markets
     parameters: Mapping[str, float]
 
@@ -50,6 +51,12 @@ class _EveryStructure(Competition):
         return baselines.every_structure(values, log_hurdles, starts, nesting)
 
 
+def _pricing(problem: eg.Problem) -> Economy:
+    if not isinstance(economy := problem._engine.economy, Economy):
+        raise SystemExit("The paper's method is for the game of entry and pricing.")
+    return economy
+
+
 def rounds(rivals: Sequence[Callable[[], object]], count: int) -> Floats:
     """(count, rivals) times, after a round that compiles and makes the draws."""
     times = np.empty((count + 1, len(rivals)))
@@ -69,7 +76,7 @@ def methods(name: str, case: Case) -> None:
     """The paper's method has fewer draws, as its time per game does not depend on them."""
     ours, few, slow = case.problem(), case.problem(_SLOW_DRAWS), case.problem(_SLOW_DRAWS)
     slow._engine._first_metrics["pooled"] = few._engine.first_metric("pooled")
-    economy = slow._engine.economy
+    economy = _pricing(slow)
     economy.competition = _EveryStructure(**vars(economy.competition))
     if case.objective(slow)() != case.objective(few)():
         raise SystemExit(f"{name}: the two methods give different objectives.")
@@ -93,7 +100,8 @@ def methods(name: str, case: Case) -> None:
 def library_seconds(case: Case, problem: eg.Problem) -> float:
     """Per game, for equilibria alone, on evenly spaced markets. They must equal ours."""
     engine, seconds = problem._engine, []
-    economy, point = engine.economy, engine.layout.unpack(engine.layout.vector(case.parameters))
+    economy = _pricing(problem)
+    point = economy.unpack(engine.layout.vector(case.parameters))
     for m in np.linspace(0, len(case.markets) - 1, _LIBRARY_GAMES + 1).astype(int).tolist():
         block = range(m, m + 1)
         inputs = economy.indices(point, economy.panel.rows(block)), engine.draws[block].column(0)
@@ -120,6 +128,7 @@ def cournot() -> None:
     for name in ("airline", "monte_carlo", "crowded", "cournot"):
         design, objectives = DESIGNS[name], []
         for form in ("bertrand", "cournot"):
+            assert isinstance(design.model, eg.Model)
             case = Case.of(replace(design, model=replace(design.model, competition=form)))
             objectives.append(case.objective(case.problem()))
         prices, quantities = race(*objectives)

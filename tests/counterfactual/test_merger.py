@@ -10,7 +10,6 @@ import pytest
 from plain_merger import DRAWS, MARKETS, MODEL, SCENARIOS, TRUTH, fare, plain_games, small_problem
 
 import entrygame as eg
-from entrygame._problem.mergers import Mergers
 
 SOME = [f"m{m:03d}" for m in range(100, 135)]
 MERGERS = [
@@ -216,7 +215,7 @@ def test_absorbing_a_firm_that_is_nowhere_changes_nothing(problem, scenario):
 def test_bounds_over_several_vectors_are_the_widest(problem):
     values = [TRUTH, TRUTH | {"fixed_cost.Intercept": 10.0}, TRUTH | {"nesting": 0.2}]
     vectors = np.array([problem._engine.layout.vector(each) for each in values])
-    effects = Mergers(problem._engine, MERGERS[2::-2], {}).effects(vectors)[1]
+    effects = problem._engine.counterfactuals(MERGERS[2::-2], {}).effects(vectors)[1]
     singles = [problem.counterfactual(MERGERS[0], each) for each in values]
 
     tables, widest, percentiles = [single.transitions() for single in singles], {}, {}

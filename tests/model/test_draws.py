@@ -33,7 +33,7 @@ def test_a_draw_depends_only_on_its_label_and_number():
 def test_shocks_have_the_stated_covariance():
     design = DESIGNS["airline"]
     engine = eg.Problem(design.model, design.simulate(300), draws=400)._engine
-    truth = engine.layout.unpack(engine.layout.vector(design.truth))
+    truth = engine.economy.unpack(engine.layout.vector(design.truth))
     shocks = engine.draws[range(300)].scaled(truth)
     expected = np.array([[5.48, 0.07, 0.71], [0.07, 0.354, 1.17], [0.71, 1.17, 4.63]])
     np.testing.assert_allclose(np.cov(shocks.firm.reshape(3, -1)), expected, rtol=0.01, atol=0.01)

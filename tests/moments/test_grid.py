@@ -16,7 +16,7 @@ def tuned(name, markets, draws, selection="random"):
 
 def test_contributions_match_a_plain_computation():
     engine, moments, vector = tuned("crowded", 600, 3)
-    economy, panel, truth = engine.economy, engine.economy.panel, engine.layout.unpack(vector)
+    economy, panel, truth = engine.economy, engine.economy.panel, engine.economy.unpack(vector)
     cells, indices = market_cells(economy), economy.indices(truth)
     shocks = engine.draws[range(600)].scaled(truth).firm
     residuals = economy.residuals(truth, indices)

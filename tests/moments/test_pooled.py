@@ -39,7 +39,7 @@ def test_contributions_match_a_plain_computation_on_the_reference_solver():
     engine = eg.Problem(design.model, design.simulate(150), draws=6)._engine
     economy, panel, scales = engine.economy, engine.economy.panel, np.array([0.2, 0.05])
     values = design.truth | {"price": -0.005, "demand.Intercept": 2.0, "fixed_cost.Intercept": 9.7}
-    parameters = engine.layout.unpack(engine.layout.vector(values))
+    parameters = engine.economy.unpack(engine.layout.vector(values))
     instruments, indices = build_instruments(economy), economy.indices(parameters)
     residuals = economy.residuals(parameters, indices)
     shocks = engine.draws[range(150)].scaled(parameters).firm
@@ -75,7 +75,7 @@ def test_contributions_match_a_plain_computation_on_the_reference_solver():
 
 def test_model_covariance_matches_the_covariance_of_real_contributions(design):
     engine = eg.Problem(design.model, design.simulate(20_000), draws=10)._engine
-    truth = engine.layout.unpack(engine.layout.vector(design.truth))
+    truth = engine.economy.unpack(engine.layout.vector(design.truth))
     moments = engine.moments(true_scales(design))
     modelled = model_covariance(engine.economy, moments, truth, engine.stream("w"), engine.workers)
     sample = np.cov(per_market(engine, design.truth, moments.settings).mean(axis=1).T)

@@ -85,7 +85,7 @@ def test_statistics_enclose_their_true_values(region, data):
     within = share / share.groupby(frame["market"]).transform("sum")
     markup = 0.7 / (0.02 * (1 - 0.3 * within - 0.7 * share))
     engine = region._engine
-    truth = engine.layout.unpack(engine.layout.vector(DESIGN.truth))
+    truth = engine.economy.unpack(engine.layout.vector(DESIGN.truth))
     costs = fixed_cost_bounds(engine.economy, engine.draws, truth, engine.workers).mean(axis=1)
     expected = [-(frame["price"] / markup).median(), markup.median(), *costs]
 
@@ -97,7 +97,7 @@ def test_statistics_enclose_their_true_values(region, data):
 def test_fixed_cost_statistics_match_the_reference_solver():
     design = DESIGNS["crowded"]
     engine = eg.Problem(design.model, design.simulate(40), draws=4)._engine
-    truth, panel = engine.layout.unpack(engine.layout.vector(design.truth)), engine.economy.panel
+    truth, panel = engine.economy.unpack(engine.layout.vector(design.truth)), engine.economy.panel
     primitives = (
         engine.economy.indices(truth)[..., None] + engine.draws[range(40)].scaled(truth).firm
     )

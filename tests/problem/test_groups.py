@@ -32,7 +32,7 @@ def test_the_covariance_includes_the_dependence_within_groups():
     engine = eg.Problem(MODEL, routes(10_000), draws=5)._engine
     vector, moments = engine.layout.vector(TRUTH), engine.moments(np.array([0.4, 0.1]))
     modelled = model_covariance(
-        engine.economy, moments, engine.layout.unpack(vector), engine.stream("w"), engine.workers
+        engine.economy, moments, engine.economy.unpack(vector), engine.stream("w"), engine.workers
     )
     entry = np.concatenate(engine.workers.map(engine.task(moments, vector), 1))[:, :, 0].mean(1)
     by_group = (entry[:5000] + entry[5000:]).var() / 2

@@ -14,7 +14,7 @@ def test_data_are_an_equilibrium_of_the_reference_game_and_invert_to_their_shock
     markets = design.simulate(200, seed=3)
     engine = eg.Problem(design.model, markets, draws=1, seed=3)._engine
     economy, panel = engine.economy, engine.economy.panel
-    truth = engine.layout.unpack(engine.layout.vector(design.truth))
+    truth = engine.economy.unpack(engine.layout.vector(design.truth))
     shocks = Draws(economy, Stream(3, "data"), 1)[range(200)].scaled(truth)
     indices = economy.indices(truth)
     utility, log_cost, log_fixed = indices + shocks.firm[..., 0]

@@ -1,0 +1,1 @@
+"""The linear entry game, with or without an outcome that is seen for entrants."""

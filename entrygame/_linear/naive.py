@@ -1,0 +1,116 @@
+"""The usual estimates: a probit that takes rivals' entry as given, and two-stage least squares
+that ignores selection. Both are biased, and serve as the comparison and the start."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import log_ndtr
+
+from entrygame._arrays import Bools, Floats
+from entrygame._errors import EntrygameError
+from entrygame._exogenous.linear import pseudo_inverse
+from entrygame._exogenous.result import PointEstimate
+from entrygame._linear.economy import LinearEconomy
+from entrygame._model.base import Columns
+from entrygame._model.collinearity import independent_columns, refuse_collinear
+
+_NEWTON_STEPS = 25
+
+
+class Fitted(NamedTuple):
+    """``influence`` has each row's effect on each value, or NaN if the fit has no optimum."""
+
+    values: dict[str, float]
+    influence: Floats
+
+
+def estimate_naively(economy: LinearEconomy) -> PointEstimate:
+    fixed, notes = economy.layout.fixed, []
+    fits = [probit(economy, fixed)]
+    if np.isnan(fits[0].influence).any():
+        notes.append(
+            "The probit with rivals' entry as given has no single finite estimate: a regressor "
+            "predicts entry perfectly, or a rival always or never enters. Its values are missing."
+        )
+    if economy.revealed:
+        fits.append(two_stage(economy, fixed))
+    sums = pd.DataFrame(np.hstack([fit.influence for fit in fits]))
+    sums = sums.groupby(economy.clusters[economy.panel.market]).sum(min_count=1)
+    estimates = pd.Series({name: value for fit in fits for name, value in fit.values.items()})
+    errors = pd.Series(np.sqrt((sums.to_numpy() ** 2).sum(axis=0)), index=estimates.index)
+    names = [*economy.rivals.effects, *(name for e in economy.equations for name in e.names)]
+    index = pd.Index(names + ["var.outcome"] * len(economy.revealed), name="parameter")
+    estimates, errors = estimates.where(errors.notna()).reindex(index), errors.reindex(index)
+    for name in fixed.keys() & set(index):
+        estimates[name], errors[name] = fixed[name], 0.0
+    return PointEstimate(estimates.astype(float), errors, tuple(notes))
+
+
+def probit(
+    economy: LinearEconomy,
+    held: Mapping[str, float],
+    variance: float = 0.0,
+    precision: float = 1e-9,
+) -> Fitted:
+    """``variance`` is that of shared shocks. A prior of this ``precision`` keeps values finite."""
+    entered = economy.panel.entered
+    columns = economy.rivals.counts(entered) | economy.equations[0].by_name
+    names, matrix, offset = _holding(columns, held, np.ones(len(entered), np.bool_))
+    deviation, sign = (held["var.entry"] + variance) ** 0.5, 2.0 * entered - 1
+    sizes = np.maximum(np.sqrt((matrix**2).mean(axis=0)), 1e-300)
+    matrix, slopes, prior = matrix / sizes, np.zeros(len(names)), precision * np.eye(len(names))
+    for _ in range(_NEWTON_STEPS):
+        index = sign * (matrix @ slopes + offset / deviation)
+        ratio = np.exp(-0.5 * index**2 - log_ndtr(index)) / np.sqrt(2 * np.pi)
+        curvature = matrix.T @ (matrix * (ratio * (ratio + index))[:, None])
+        scores, inverse = matrix * (sign * ratio)[:, None], np.linalg.inv(curvature + prior)
+        step = inverse @ (scores.sum(axis=0) - prior @ slopes)
+        slopes += step
+        if np.abs(matrix @ step).max() < 1e-9:
+            break
+    # Only the prior bounds a direction in which the likelihood has no curvature.
+    is_found = np.abs(inverse @ prior).max(initial=0.0) < 1e-3
+    influence = scores @ inverse * deviation / sizes * (1.0 if is_found else np.nan)
+    return Fitted(dict(zip(names, slopes * deviation / sizes, strict=True)), influence)
+
+
+def two_stage(economy: LinearEconomy, held: Mapping[str, float]) -> Fitted:
+    """The outcome's coefficients and variance. The instruments are all exogenous columns
+    and their totals over the market."""
+    entered, source = economy.panel.entered, economy.panel.table.source
+    names, matrix, offset = _holding(economy.equations[1].by_name, held, entered)
+    if len(matrix) <= len(names):
+        raise EntrygameError(f"{source} has too few entrants ({len(matrix)}).")
+    refuse_collinear(matrix, names, f"{source}, among the firms that entered")
+    columns = [each.values for each in (*economy.regressors, economy.instruments)]
+    panel, own = economy.panel, np.hstack(columns)
+    given = np.hstack([own, panel.total(own)[panel.market]])[entered]
+    basis = np.linalg.qr(given[:, independent_columns(given)])[0]
+    fitted = basis @ (basis.T @ matrix)
+    if len(independent_columns(fitted)) < len(names):
+        raise EntrygameError(
+            f"{source}: the instruments do not identify the endogenous regressors. Add one that "
+            "is left out of the outcome's formula."
+        )
+    outcome, inverse = economy.outcome.values[entered, 0] - offset, pseudo_inverse(fitted)
+    slopes = inverse @ outcome
+    residuals = outcome - matrix @ slopes
+    variance, on_slopes = np.mean(residuals**2), (inverse * residuals).T
+    on_variance = residuals**2 - variance - 2 * on_slopes @ (residuals @ matrix)
+    influence = np.zeros((len(entered), len(names) + 1))
+    influence[entered] = np.column_stack([on_slopes, on_variance / len(matrix)])
+    return Fitted(
+        dict(zip([*names, "var.outcome"], [*slopes, float(variance)], strict=True)), influence
+    )
+
+
+def _holding(
+    columns: Columns, held: Mapping[str, float], rows: Bools
+) -> tuple[list[str], Floats, Floats]:
+    """The free coefficients' names and columns, and the sum of the others' terms."""
+    matrix = np.array(list(columns.values())).reshape(len(columns), len(rows)).T[rows]
+    free = np.array([name not in held for name in columns], np.bool_)
+    offset = matrix @ np.array([held.get(name, 0.0) for name in columns])
+    return [name for name in columns if name not in held], matrix[:, free], offset

@@ -1,0 +1,27 @@
+"""Firms by name, for whatever follows the same firm from market to market."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from entrygame._arrays import Ints
+from entrygame._data.markets import Panel
+from entrygame._errors import EntrygameError
+
+MOST_PAIRED = 10  # their 45 pairs fit in the bits of one integer
+
+
+def named_firms(panel: Panel, most: int, purpose: str, instead: str) -> tuple[list[str], Ints]:
+    """The potential entrants' names in order, and each row's place among them."""
+    firms, places = np.unique(np.array(panel.firm_labels, object), return_inverse=True)
+    if len(firms) > most:
+        raise EntrygameError(
+            f"{purpose} follow structures by name, for at most {most} firms, and "
+            f"{panel.table.source} names {len(firms):,}. Group small firms, or use {instead}."
+        )
+    return list(firms), places
+
+
+def label_of(structure: int, firms: Sequence[str]) -> str:
+    """Bit j stands for ``firms[j]``."""
+    return "+".join(firm for j, firm in enumerate(firms) if structure >> j & 1) or "none"

@@ -167,7 +167,12 @@ DESIGNS = {
     # The linear game with an outcome. Rivals matter much, so several equilibria are common.
     "linear": _Endogenous(
         model=LinearModel(
-            "1 + z + w", "sales ~ 1 + x", endogenous="v", instruments="u", market_shock=True
+            "1 + z + w",
+            "sales ~ 1 + x",
+            endogenous="v",
+            instruments="u",
+            market_shock=True,
+            fixed={"var.market": 0.25},
         ),
         truth={
             "effect": -1.0,

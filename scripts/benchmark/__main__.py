@@ -1,6 +1,6 @@
 """Time the objective against the paper's method, and measure how it scales.
 
-    python -m scripts.benchmark [methods] [threads] [scaling] [--run RUN_DIRECTORY]
+    python -m scripts.benchmark [methods] [threads] [scaling] [cournot] [--run RUN_DIRECTORY]
 
 --run adds a finished study at its estimate. Read the ratios: the rivals in each take turns, so
 a busy machine slows them alike. Needs the dev extra.
@@ -16,7 +16,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import entrygame as eg
-from entrygame._arrays import Floats
+from entrygame._arrays import Floats, Ints
+from entrygame._game.competition import Competition
+from entrygame._game.enumeration import Equilibria
+from entrygame._model.economy import Economy
 from entrygame._parallel.resources import available_cores, serial_algebra
 from entrygame._problem.designs import DESIGNS, Design
 from scripts.benchmark import baselines
@@ -26,7 +29,7 @@ _DRAWS, _SLOW_DRAWS, _LIBRARY_GAMES = 100, 2, 40
 
 @dataclass(frozen=True)
 class Case:
-    model: eg.Model
+    model: eg.Model | eg.LinearModel
     markets: eg.Markets
     parameters: Mapping[str, float]
 
@@ -39,6 +42,19 @@ class Case:
 
     def objective(self, problem: eg.Problem) -> Callable[[], float]:
         return lambda: problem.objective(self.parameters)
+
+
+class _EveryStructure(Competition):
+    def equilibria(
+        self, values: Floats, log_hurdles: Floats, starts: Ints, nesting: float
+    ) -> Equilibria:
+        return baselines.every_structure(values, log_hurdles, starts, nesting)
+
+
+def _pricing(problem: eg.Problem) -> Economy:
+    if not isinstance(economy := problem._engine.economy, Economy):
+        raise SystemExit("The paper's method is for the game of entry and pricing.")
+    return economy
 
 
 def rounds(rivals: Sequence[Callable[[], object]], count: int) -> Floats:
@@ -60,8 +76,8 @@ def methods(name: str, case: Case) -> None:
     """The paper's method has fewer draws, as its time per game does not depend on them."""
     ours, few, slow = case.problem(), case.problem(_SLOW_DRAWS), case.problem(_SLOW_DRAWS)
     slow._engine._first_metrics["pooled"] = few._engine.first_metric("pooled")
-    economy = slow._engine.economy
-    economy.competition = replace(economy.competition, equilibria=baselines.every_structure)
+    economy = _pricing(slow)
+    economy.competition = _EveryStructure(**vars(economy.competition))
     if case.objective(slow)() != case.objective(few)():
         raise SystemExit(f"{name}: the two methods give different objectives.")
 
@@ -84,7 +100,8 @@ def methods(name: str, case: Case) -> None:
 def library_seconds(case: Case, problem: eg.Problem) -> float:
     """Per game, for equilibria alone, on evenly spaced markets. They must equal ours."""
     engine, seconds = problem._engine, []
-    economy, point = engine.economy, engine.layout.unpack(engine.layout.vector(case.parameters))
+    economy = _pricing(problem)
+    point = economy.unpack(engine.layout.vector(case.parameters))
     for m in np.linspace(0, len(case.markets) - 1, _LIBRARY_GAMES + 1).astype(int).tolist():
         block = range(m, m + 1)
         inputs = economy.indices(point, economy.panel.rows(block)), engine.draws[block].column(0)
@@ -104,6 +121,18 @@ def threads(name: str, case: Case) -> None:
     print(
         f"{name}: two threads are {np.median(times[:, 0] / times[:, 1]):.2f} times as fast as one"
     )
+
+
+def cournot() -> None:
+    """Each form on data that it generated."""
+    for name in ("airline", "monte_carlo", "crowded", "cournot"):
+        design, objectives = DESIGNS[name], []
+        for form in ("bertrand", "cournot"):
+            assert isinstance(design.model, eg.Model)
+            case = Case.of(replace(design, model=replace(design.model, competition=form)))
+            objectives.append(case.objective(case.problem()))
+        prices, quantities = race(*objectives)
+        print(f"{name}: Cournot takes {quantities / prices:.2f} times as long as Bertrand")
 
 
 def scaling() -> None:
@@ -140,7 +169,7 @@ def scaling() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
-    parser.add_argument("parts", nargs="*", default=["methods", "threads", "scaling"])
+    parser.add_argument("parts", nargs="*", default=["methods", "threads", "scaling", "cournot"])
     parser.add_argument("--run")
     options = parser.parse_args()
     cases = {name: Case.of(DESIGNS[name]) for name in ("airline", "crowded")}
@@ -163,6 +192,8 @@ def main() -> None:
             threads(name, case)
     if "scaling" in options.parts:
         scaling()
+    if "cournot" in options.parts:
+        cournot()
 
 
 if __name__ == "__main__":

@@ -10,7 +10,6 @@ import pytest
 from plain_merger import DRAWS, MARKETS, MODEL, SCENARIOS, TRUTH, fare, plain_games, small_problem
 
 import entrygame as eg
-from entrygame._problem.mergers import Mergers
 
 SOME = [f"m{m:03d}" for m in range(100, 135)]
 MERGERS = [
@@ -20,18 +19,20 @@ MERGERS = [
     eg.Merger("A", "C", remedy=eg.Remedy("B", SOME, {"z": 1.5})),
     eg.Merger("D", "A", "new_unobservables", remedy=eg.Remedy("Anew", SOME, {"z": 1, "brand": 0})),
 ]
-every_merger = pytest.mark.parametrize("number", range(len(MERGERS)))
+CASES = [*((merger, "bertrand") for merger in MERGERS), (MERGERS[9], "cournot")]
+every_merger = pytest.mark.parametrize("number", range(len(CASES)))
 shared_problem = cache(small_problem)
 
 
 @pytest.fixture
 def problem():
-    return shared_problem()
+    return shared_problem("bertrand")
 
 
 @cache
 def both_ways(number):
-    problem, merger = shared_problem(), MERGERS[number]
+    merger, competition = CASES[number]
+    problem = shared_problem(competition)
     return problem.counterfactual(merger, TRUTH, subsets={"some": SOME}), plain_games(
         problem, merger
     )
@@ -214,7 +215,7 @@ def test_absorbing_a_firm_that_is_nowhere_changes_nothing(problem, scenario):
 def test_bounds_over_several_vectors_are_the_widest(problem):
     values = [TRUTH, TRUTH | {"fixed_cost.Intercept": 10.0}, TRUTH | {"nesting": 0.2}]
     vectors = np.array([problem._engine.layout.vector(each) for each in values])
-    effects = Mergers(problem._engine, MERGERS[2::-2], {}).effects(vectors)[1]
+    effects = problem._engine.counterfactuals(MERGERS[2::-2], {}).effects(vectors)[1]
     singles = [problem.counterfactual(MERGERS[0], each) for each in values]
 
     tables, widest, percentiles = [single.transitions() for single in singles], {}, {}

@@ -10,9 +10,12 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AirlinePanel",
+    "BLPEstimate",
     "Change",
     "ChangeEffects",
+    "ConductEstimate",
     "ConfidenceSet",
+    "CostDataEstimate",
     "DemandEstimate",
     "EntrygameError",
     "EntrygameWarning",
@@ -29,8 +32,12 @@ __all__ = [
     "Run",
     "SolvedMarket",
     "build_airlines",
+    "build_instruments",
     "complete_panel",
+    "estimate_blp",
+    "estimate_conduct",
     "estimate_demand",
+    "estimate_from_costs",
     "export",
     "find_equilibria",
     "from_wide",
@@ -45,14 +52,18 @@ __all__ = [
     "read_markets",
     "simulate",
     "solve_market",
+    "to_pyblp",
 ]
 
 # Imported on first use, so that `import entrygame` and `--help` do not wait for Numba.
 _HOMES = {
     "AirlinePanel": "_airlines.build",
+    "BLPEstimate": "_fixed_structure.blp",
     "Change": "_linear.change",
     "ChangeEffects": "_problem.effects",
+    "ConductEstimate": "_fixed_structure.conduct",
     "ConfidenceSet": "_problem.confidence_set",
+    "CostDataEstimate": "_fixed_structure.costs",
     "DemandEstimate": "_exogenous.demand",
     "EntrygameError": "_errors",
     "EntrygameWarning": "_errors",
@@ -69,8 +80,12 @@ _HOMES = {
     "Run": "_study.results",
     "SolvedMarket": "_game.single",
     "build_airlines": "_airlines.build",
+    "build_instruments": "_fixed_structure.instruments",
     "complete_panel": "_data.completion",
+    "estimate_blp": "_fixed_structure.blp",
+    "estimate_conduct": "_fixed_structure.conduct",
     "estimate_demand": "_exogenous.demand",
+    "estimate_from_costs": "_fixed_structure.costs",
     "export": "_report.export",
     "find_equilibria": "_game.single",
     "from_wide": "_data.wide",
@@ -85,6 +100,7 @@ _HOMES = {
     "read_markets": "_data.reader",
     "simulate": "_problem.simulate",
     "solve_market": "_game.single",
+    "to_pyblp": "_fixed_structure.blp_inputs",
 }
 
 if _TYPE_CHECKING:
@@ -97,6 +113,11 @@ if _TYPE_CHECKING:
     from entrygame._errors import EntrygameError, EntrygameWarning
     from entrygame._exogenous.demand import DemandEstimate, estimate_demand
     from entrygame._exogenous.result import PointEstimate
+    from entrygame._fixed_structure.blp import BLPEstimate, estimate_blp
+    from entrygame._fixed_structure.blp_inputs import to_pyblp
+    from entrygame._fixed_structure.conduct import ConductEstimate, estimate_conduct
+    from entrygame._fixed_structure.costs import CostDataEstimate, estimate_from_costs
+    from entrygame._fixed_structure.instruments import build_instruments
     from entrygame._game.single import SolvedMarket, find_equilibria, solve_market
     from entrygame._linear.change import Change
     from entrygame._linear.specification import LinearModel

@@ -47,7 +47,9 @@ def simulate(
     columns = {"price": cost - markup / PRICE, "share": shares(markup), "x": x, "cost": cost}
     columns |= {"merged_price": cost - merged / PRICE, "merged_share": shares(merged)}
     frame = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
-    return frame.assign(market=np.repeat(np.arange(markets), 2), firm=["A", "B"] * markets)
+    frame = frame.assign(market=np.repeat(np.arange(markets), 2), firm=["A", "B"] * markets)
+    # Normal costs can be negative, and so in rare markets can a price, which no reader accepts.
+    return frame[frame.groupby("market")["price"].transform("min") > 0]
 
 
 def price_rise(table: pd.DataFrame, price: str, share: str) -> float:

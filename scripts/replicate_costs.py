@@ -3,7 +3,7 @@
 python scripts/replicate_costs.py DIRECTORY [REPLICATIONS [EXPERIMENT ...]]
 
 Each replication is saved in DIRECTORY, so a stopped run resumes. The markets are solved here,
-with a finer rule than the estimator's and none of its code.
+with a rule of their own and none of the estimator's code. Times include solving them.
 """
 
 import json
@@ -111,6 +111,7 @@ EXPERIMENTS: dict[str, Callable[[int], eg.PointEstimate]] = {
     **{f"iv_{shock}": partial(by_instruments, shock=shock) for shock in LOADINGS},
     "unknown_size": partial(from_costs, market_size="1 + log(z)"),
     "small_x": partial(from_costs, design={"x_moments": (1.704, 0.465)}, tensor=True),
+    "large_x": partial(from_costs, design={"x_moments": (4.7, 1.0)}, tensor=True),
     "logit": partial(from_costs, design={"spreads": (0, 0)}, random=None),
     "bootstrap": partial(from_costs, bootstrap=30),
 }
@@ -143,9 +144,7 @@ def main() -> None:
         table = {"mean": estimates.mean(), "rmse": (misses**2).mean() ** 0.5}
         table |= {"mean error": errors.mean(), "covered": (misses.abs() < 1.96 * errors).mean()}
         seconds = [run["seconds"] for run in runs]
-        print(
-            f"\n{name}: {np.mean(seconds):.1f} CPU seconds with the simulation, at most {max(seconds):.1f}"
-        )
+        print(f"\n{name}: {np.mean(seconds):.1f} CPU seconds, at most {max(seconds):.1f}")
         print(pd.DataFrame(table).round(3).to_string(), flush=True)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import entrygame
 
 LAYERS = """parallel game data airlines model moments inference exogenous fixed_structure
-    counterfactual problem report study cluster cli"""
+    counterfactual linear problem report study cluster cli"""
 
 
 def imported_layers(layer):

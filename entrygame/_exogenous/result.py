@@ -20,12 +20,14 @@ class PointEstimate:
         return pd.DataFrame({"estimate": self.parameters, "standard_error": self.standard_errors})
 
     def entry_values(self) -> dict[str, float]:
-        """The demand parameters, as values for the entry model: ``Model(..., fixed=values)``.
+        """The demand parameters, for ``Model(fixed=...)`` or ``problem.estimate(initial=...)``.
 
         Plain logit gives nesting 0. Cost coefficients are left out, since the entry model's are
         in logs. So are the ``demand`` terms where they depend on an estimated market size.
         """
         kinds = {str(name): str(name).partition(".")[0] for name in self.parameters.index}
+        if "price" not in kinds:
+            raise EntrygameError("These are not estimates of demand.")
         if {"sigma", "pi"} & {*kinds.values()}:
             raise EntrygameError(
                 "The entry model has no random coefficients, and their means are not its "

@@ -83,11 +83,12 @@ def estimate_conduct(
         values = [model.values(point), fit.point[-1:], stacked.coefficients(fit.point, fit.root)]
         parameters = by_name(names, np.concatenate(values))
         errors = stacked.errors(fit, held is not None)
+        shifts = stacked.finer_step(fit, held is not None) / errors[: len(point)]
         errors[: len(point)] *= model.value_slopes(point)
         fitted = model.at(point, products.panel.share)
         stages = first_stages(stacked, fit, effects, clusters, held is None)
         notes = conduct_notes(tests, stages, converged, conduct == "bounded" and tau in (0, 1))
-        notes += model.notes(point, fitted)
+        notes += model.notes(point, shifts)
         notes += demand_notes(parameters, fitted, stacked.outcomes(fit.point)[1])
         shocks = stacked.shocks(fit.point, fit.root)
     announce(notes)

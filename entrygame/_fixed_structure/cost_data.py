@@ -81,7 +81,8 @@ def require_size_variation(data: CostData, size: Size, source: str, is_logit: bo
             f"{min(shared)!r} gives market size, so it must not enter the cost function, or demand "
             "is not identified. Give cost_shifters= without it. They are demand's terms by default."
         )
-    others = np.column_stack([np.ones(len(data.costs)), data.arguments])
+    logs = np.log(data.arguments[:, (data.arguments > 0).all(axis=0)])
+    others = np.column_stack([np.ones(len(data.costs)), data.arguments, logs])
     kept = independent_columns(np.hstack([others, size.log_sizes()[data.known]]))
     if is_logit and kept[-1] < others.shape[1]:
         raise EntrygameError(

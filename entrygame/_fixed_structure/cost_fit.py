@@ -91,6 +91,14 @@ class CostFit:
         demand = demand * self.model.value_slopes(point[: self._split])
         return on_point, np.hstack([demand, size @ self.size.to_values.T])
 
+    def finer_step(self, point: Floats, costs: Floats) -> Floats:
+        """How the point would move under a finer rule of integration, in standard errors."""
+        finer = CostFit(self.model.finer(), self.size, self._sieve, self._known)
+        found = self.project(point, costs)
+        change = found.slope * (finer.outcomes(point) - self.outcomes(point))[1, self._known]
+        errors = np.linalg.norm(self.influence(point, costs)[0], axis=0)
+        return np.asarray(pseudo_inverse(self._slopes(point, found)) @ change / errors)
+
     def resampled(self, point: Floats, costs: Floats, count: int, seed: int) -> list[End]:
         """The residual bootstrap, which holds all but the costs as they are."""
         residuals, factor = self.residuals(point, costs)

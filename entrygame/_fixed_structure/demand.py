@@ -13,7 +13,7 @@ from entrygame._fixed_structure.pricing import equilibrium_prices, markups
 from entrygame._fixed_structure.products import Products, require_flag
 from entrygame._fixed_structure.tastes import RandomTerms, normal_rule
 
-_COARSE = 0.01  # the change in the typical markup that makes a rule too coarse
+_COARSE = 0.25  # standard errors by which a finer rule may move an estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,8 +101,15 @@ class DemandModel:
             self._guess = quality + values[0] * prices
         return Demand(self.products, choice, shares, quality)
 
-    def notes(self, point: Floats, demand: Demand) -> list[str]:
-        """What is wrong with the random coefficients at an estimate."""
+    def finer(self) -> "DemandModel":
+        """With more nodes, to see whether the estimate had enough."""
+        other, count = copy.copy(self), len(self.random.terms)
+        other._rule = normal_rule(self.nodes + (self.nodes if count <= 2 else 2), count)
+        return other
+
+    def notes(self, point: Floats, shifts: Floats) -> list[str]:
+        """What is wrong with the random coefficients at an estimate. ``shifts`` is the step that
+        `finer` would cause, in standard errors."""
         if not self.random.terms:
             return []
         notes = []
@@ -111,12 +118,9 @@ class DemandModel:
                 f"{' and '.join(zeros)} ended at the bound of 0, where a standard error does not "
                 "apply. The other errors are approximate."
             )
-        finer = copy.copy(self)
-        finer._rule = normal_rule(self.nodes + max(1, self.nodes // 4), len(self.random.terms))
-        ratios = finer.at(point, demand.shares).markups()[0] / demand.markups()[0]
-        if not (change := np.mean(np.abs(ratios - 1))) < _COARSE:
+        if not (shift := np.abs(shifts).max()) < _COARSE:
             notes.append(
-                f"With more than {self.nodes} nodes the markups change by {change:.1%} on average, "
-                "so the integrals over consumers are too coarse. Raise nodes."
+                f"More than {self.nodes} nodes would move the estimate by {shift:.1f} standard "
+                "errors, so the integrals over consumers are too coarse. Raise nodes."
             )
         return notes

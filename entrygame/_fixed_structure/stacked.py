@@ -98,16 +98,25 @@ class Stacked:
 
     def errors(self, fit: Fit, held: bool) -> Floats:
         """Of the point and then the coefficients, by the sandwich formula."""
-        slopes = np.hstack([differences(self._moments, fit.point), -self._design])
-        if held:
-            slopes[:, len(fit.point) - 1] = 0
-        sensitivity = pseudo_inverse(fit.root @ slopes) @ fit.root
+        sensitivity = self._sensitivity(fit, held)
         influence = self._contributions(fit.point, fit.root) @ sensitivity.T
         errors = np.sqrt(np.diag(clustered_covariance(self._clusters, influence)))
-        errors[~slopes.any(axis=0)] = np.nan
+        errors[~sensitivity.any(axis=1)] = np.nan
         if held:
             errors[len(fit.point) - 1] = 0
         return np.asarray(errors)
+
+    def finer_step(self, fit: Fit, held: bool) -> Floats:
+        """How the demand point would move under a finer rule of integration."""
+        finer = Stacked(self.model.finer(), self.equations, self._effects, self._clusters)
+        change = finer._moments(fit.point) - self._moments(fit.point)
+        return -self._sensitivity(fit, held)[: len(fit.point) - 1] @ change
+
+    def _sensitivity(self, fit: Fit, held: bool) -> Floats:
+        slopes = np.hstack([differences(self._moments, fit.point), -self._design])
+        if held:
+            slopes[:, len(fit.point) - 1] = 0
+        return pseudo_inverse(fit.root @ slopes) @ fit.root * slopes.any(axis=0)[:, None]
 
     def _solve_demand(self, point: tuple[float, ...]) -> Floats:
         demand = self.model.at(np.array(point), self.model.products.panel.share)

@@ -6,6 +6,7 @@ import pandas as pd
 import pyblp
 import pytest
 from compare_nevo import directly, through_entrygame
+from replicate_conduct import simulate
 
 import entrygame as eg
 
@@ -46,11 +47,12 @@ def test_tables_convert_both_ways(cars, markets):
     pd.testing.assert_frame_equal(eg.read_markets(eg.to_pyblp(markets)).to_frame(), sold)
 
 
-def test_logit_matches_estimate_demand_and_leaves_pyblp_as_it_was(markets, capsys):
+def test_logit_matches_estimate_demand_and_leaves_pyblp_as_it_was(capsys):
+    markets = eg.read_markets(simulate("cournot", 100).assign(market_size=1.0))
     options = {"cluster": "market", "options": {"method": "1s", "center_moments": False}}
-    ours = eg.estimate_blp(markets, "1 + x", "z", **options)
+    ours = eg.estimate_blp(markets, "1", "x", **options)
     theirs = eg.estimate_demand(
-        markets, "1 + x", "z", rivals=False, potential_entrants=False, nested=False
+        markets, "1", "x", rivals=False, potential_entrants=False, nested=False
     )
     pd.testing.assert_frame_equal(ours.to_frame(), theirs.to_frame())
     pd.testing.assert_frame_equal(ours.first_stage, theirs.first_stage)

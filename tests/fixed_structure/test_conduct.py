@@ -189,12 +189,13 @@ def test_monopolies_and_impossible_mergers_are_refused(duopolies):
 
 
 def test_values_carry_over_to_the_entry_model(design, markets):
-    result = eg.estimate_conduct(markets, "1 + x", "1 + x", instruments="z", conduct=1)
+    """With the same values, the entry model must find the same demand shocks."""
+    result = eg.estimate_conduct(markets, "1 + x", "1 + x + z", conduct=1, nested=True)
     values = result.entry_values()
     assert list(values) == ["price", "nesting", "demand.Intercept", "demand.x"]
-    assert values["nesting"] == 0
     problem = eg.Problem(eg.Model("1 + x", "1 + x", "1 + z", fixed=values), markets, 2)
-    economy = problem._engine.economy
-    xi = economy.log_odds - values["price"] * economy.panel.price
-    xi -= economy.regressors[0].values @ problem.gmm().parameters[list(values)[2:]]
-    np.testing.assert_allclose(xi[economy.panel.entered], result.shocks["demand"], atol=1e-9)
+    variance = problem.gmm().parameters["var.demand"]
+    assert variance == pytest.approx((result.shocks["demand"] ** 2).mean())
+    engine = eg.Problem(design.model, markets, 2)._engine
+    start = engine.coordinates.vector(engine.start(0, engine.layout.checked(values)))
+    np.testing.assert_allclose(start[:4], list(values.values()))

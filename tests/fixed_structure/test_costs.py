@@ -90,8 +90,11 @@ def test_costs_that_say_nothing_are_flagged(logit):
 
 
 def test_too_few_nodes_are_flagged():
-    with pytest.warns(eg.EntrygameWarning, match="too coarse"):
-        estimate(simulate(60, noise=0.01), random="0 + price", nodes=2, degree=2)
+    frame = simulate(60, noise=0.01)
+    coarse, fine = (estimate(frame, random="0 + price", nodes=n, degree=2) for n in (3, None))
+    assert (coarse.parameters - fine.parameters)["price"] > fine.standard_errors["price"]
+    assert any("too coarse" in text for text in coarse.warnings)
+    assert not any("too coarse" in text for text in fine.warnings)
 
 
 def one_size(f):

@@ -13,9 +13,13 @@ DEMAND = "1 + distance + origin_presence + dest_presence + log(market_size)"
 COST = "1 + distance + origin_presence"
 NETWORK = COST + " + nonstop_origin + nonstop_dest"
 SPECIFICATIONS: dict[str, dict[str, Any]] = {
-    "Logit": {"marginal_cost": COST},
-    "Nested": {"marginal_cost": COST, "nested": True},
-    "Nested, with nonstop routes in cost": {"marginal_cost": NETWORK, "nested": True},
+    "Logit": {"demand": DEMAND, "marginal_cost": COST},
+    "Nested": {"demand": DEMAND, "marginal_cost": COST, "nested": True},
+    "Nested, with nonstop routes in cost": {
+        "demand": DEMAND,
+        "marginal_cost": NETWORK,
+        "nested": True,
+    },
     "The same, with carrier and airport effects": {
         "marginal_cost": NETWORK,
         "nested": True,
@@ -31,11 +35,11 @@ def main() -> None:
     warnings.simplefilter("ignore", eg.EntrygameWarning)  # a result prints its own
     markets = eg.read_markets(sys.argv[1])
     for name, options in SPECIFICATIONS.items():
-        result = eg.estimate_conduct(markets, **{"demand": DEMAND} | options)
+        result = eg.estimate_conduct(markets, **options)
         print(f"\n{name}", result, result.tests, result.first_stage, sep="\n")
         print(f"Median elasticity {result.elasticities.median():.2f}")
         try:
-            print(result.merger("AA", "US").groupby("conduct")["price_change"].describe())
+            print(result.merger("AA", "US").groupby("conduct")["price_change"].mean())
         except eg.EntrygameError as error:
             print(error)
 

@@ -83,7 +83,7 @@ def simulate(
 
 def from_costs(seed: int, design: dict[str, Any] | None = None, **options: Any) -> eg.PointEstimate:
     markets = eg.read_markets(simulate(seed=seed, **design or {}))
-    options = {"random": RANDOM, "homogeneous": True} | options
+    options = {"random": RANDOM, "homogeneous": True, **options}
     return eg.estimate_from_costs(markets, "total_cost", "1 + x", ["wage", "rent"], **options)
 
 

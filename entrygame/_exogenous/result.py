@@ -23,7 +23,7 @@ class PointEstimate:
         """The demand parameters, for ``Model(fixed=...)`` or ``problem.estimate(initial=...)``.
 
         Plain logit gives nesting 0. Cost coefficients are left out, since the entry model's are
-        in logs. So are the ``demand`` terms where they depend on an estimated market size.
+        in logs.
         """
         kinds = {str(name): str(name).partition(".")[0] for name in self.parameters.index}
         if "price" not in kinds:
@@ -35,7 +35,7 @@ class PointEstimate:
             )
         for reason in invalid_demand(self.parameters):
             raise EntrygameError(f"{reason} The entry model cannot use them.")
-        shared = ["price", "nesting", *([] if "market_size" in kinds.values() else ["demand"])]
+        shared = ("price", "nesting", "demand")
         values = {name: float(self.parameters[name]) for name in kinds if kinds[name] in shared}
         return {"price": values["price"], "nesting": 0.0} | values
 

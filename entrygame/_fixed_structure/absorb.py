@@ -19,7 +19,7 @@ class Effects:
     """Calling it leaves the part of each column that the effects do not explain."""
 
     def __init__(self, products: Products, absorb: str | Sequence[str] | None) -> None:
-        self._products = products
+        self.products = products
         self.names = products.column_names("absorb", absorb)
         self.groups = [products.groups(name) for name in self.names]
         rows = np.arange(len(products))
@@ -36,7 +36,7 @@ class Effects:
             effects, stop, *_ = lsmr(dummies, column, 0, 1e-14, 1e-14, 0, _MOST_STEPS)
             if stop == 7:
                 raise EntrygameError(
-                    f"{self._products.source}: the effects of {' and '.join(self.names)} cannot "
+                    f"{self.products.source}: the effects of {' and '.join(self.names)} cannot "
                     "be told apart. Absorb fewer of them."
                 )
             rest = column - dummies @ effects
@@ -46,9 +46,9 @@ class Effects:
 
     def regressors(self, equation: str, formula: str) -> Regressors:
         """An equation's terms as they stand, checked. Effects take the place of the intercept."""
-        regressors = self._products.regressors(equation, formula)
+        regressors = self.products.regressors(equation, formula)
         regressors = without_intercept(regressors) if self.names else regressors
-        where, left = f"{self._products.source}, {equation} formula", self(regressors.values)
+        where, left = f"{self.products.source}, {equation} formula", self(regressors.values)
         for term, column in zip(regressors.terms, left.T, strict=True):
             if self.names and not column.any():
                 absorbed = " and ".join(self.names)

@@ -12,11 +12,11 @@ from entrygame._data.markets import Markets
 from entrygame._errors import EntrygameError, announce, require_integer
 from entrygame._exogenous.first_stage import first_stage_statistics, weak_instruments
 from entrygame._fixed_structure.absorb import Effects
-from entrygame._fixed_structure.blp_inputs import Columns, core_columns, read_agents
 from entrygame._fixed_structure.blp_parameters import Layout
+from entrygame._fixed_structure.blp_problem import Blueprint
 from entrygame._fixed_structure.blp_results import PyblpDemand, import_pyblp, quietly, solver_notes
-from entrygame._fixed_structure.equations import Equation, linear_demand
-from entrygame._fixed_structure.instruments import Instruments, instrument_values
+from entrygame._fixed_structure.equations import linear_demand, require_clusters
+from entrygame._fixed_structure.instruments import Instruments
 from entrygame._fixed_structure.products import Products, require_flag
 from entrygame._fixed_structure.result import MarketEstimate, demand_notes
 from entrygame._fixed_structure.tastes import RandomTerms
@@ -42,7 +42,7 @@ def estimate_blp(
     agents: Source | None = None,
     demographics: str | None = None,
     marginal_cost: str | None = None,
-    supply_instruments: Instruments = (),
+    supply_instruments: Instruments | None = None,
     log_costs: bool = False,
     absorb: str | Sequence[str] | None = None,
     cluster: str | None = None,
@@ -57,76 +57,42 @@ def estimate_blp(
     ``marginal_cost`` adds Bertrand supply. ``start`` has starting values by parameter name, and
     ``options`` further arguments of pyblp's ``Problem.solve``. Needs the extra ``blp``.
     """
-    pyblp = import_pyblp()
+    import_pyblp()
     require_flag("nested", nested)
     require_flag("log_costs", log_costs)
     seed = require_integer("seed", seed, 0)
     _refuse_idle(random, "random", agents=agents is not None, nodes=nodes is not None)
     _refuse_idle(agents, "agents", demographics=demographics is not None)
-    has_supply = not isinstance(supply_instruments, tuple) or len(supply_instruments) > 0
+    has_supply = supply_instruments is not None
     _refuse_idle(marginal_cost, "marginal_cost", supply_instruments=has_supply, log_costs=log_costs)
     if agents is not None and nodes is not None:
         raise EntrygameError("Give nodes or agents. With agents, its rows are the nodes.")
     products = Products(markets, "estimate_blp", "price", "share")
     effects, terms = Effects(products, absorb), RandomTerms.of(products, random)
-    table, arguments = Columns(core_columns(products)), dict[str, Any]()
-    table.data |= {f"absorbed{k}": group for k, group in enumerate(effects.groups)}
-    absorbed = " + ".join(f"C(absorbed{k})" for k in range(len(effects.groups))) or None
-
-    with serial_algebra():
-        sides = [("demand", demand, "instruments", instruments)]
+    clusters = np.arange(len(products)) if cluster is None else products.clusters(cluster)
+    with serial_algebra(), quietly() as caught:
+        plan = Blueprint(products, effects, clusters, nested)
+        plan.add_demand(demand, instruments)
         if marginal_cost is not None:
-            sides.append(("marginal_cost", marginal_cost, "supply_instruments", supply_instruments))
-        formulas, equations = [], []
-        for (name, formula, argument, given), field in zip(
-            sides, ("demand", "supply"), strict=False
-        ):
-            side, excluded = (
-                effects.regressors(name, formula),
-                instrument_values(products, argument, given),
-            )
-            equations.append(Equation.of(side, excluded, effects))
-            if equations[-1].kept:
-                table.data[f"{field}_instruments"] = excluded[:, equations[-1].kept]
-            formulas.append(table.formula(side.terms, side.values))
-        formulations = [pyblp.Formulation(formulas[0] + " + prices", absorbed), None]
-        formulations += [pyblp.Formulation(formula, absorbed) for formula in formulas[1:]]
-        traits: dict[str, float] = {}
-        if terms.terms:
-            formulations[1] = pyblp.Formulation(table.formula(terms.terms, terms.values))
+            further = () if supply_instruments is None else supply_instruments
+            plan.add_supply(marginal_cost, further, log_costs)
+        if random is not None:
+            plan.add_random(terms)
             if agents is None:
-                arguments["integration"] = pyblp.Integration("product", terms.checked_nodes(nodes))
+                plan.add_nodes(terms.checked_nodes(nodes))
             else:
-                people, traits, theirs = read_agents(
-                    agents, demographics, products, len(terms.terms), seed
-                )
-                arguments["agent_data"] = people.data
-                arguments["agent_formulation"] = theirs and pyblp.Formulation(theirs)
-        if nested:
-            table.data["nesting_ids"] = np.zeros(len(products), np.int64)
-        clusters = np.arange(len(products)) if cluster is None else products.clusters(cluster)
-        table.data["clustering_ids"] = clusters
-        linear = linear_demand(products, equations[0], effects, nested)
-        layout = Layout(products, equations, linear, terms, traits, start)
+                plan.add_agents(agents, demographics, len(terms.terms), seed)
+        require_clusters(products, plan.equations, clusters)
+        side = plan.equations[0]
+        linear = linear_demand(products, side, effects, nested)
+        layout = Layout(products, plan.equations, linear, terms, plan.traits, start)
         kind = "robust" if cluster is None else "clustered"
-        settings = layout.starts() | {"W_type": kind, "se_type": kind} | _checked(options)
-        with quietly() as caught:
-            try:
-                costs_type = "log" if log_costs else "linear"
-                problem = pyblp.Problem(
-                    formulations, table.data, costs_type=costs_type, **arguments
-                )
-                results = problem.solve(**settings)
-            except (ValueError, TypeError) as error:
-                raise EntrygameError(f"{products.source}: pyblp refused: {error}") from error
-
+        results = plan.solve(
+            layout.starts() | {"W_type": kind, "se_type": kind} | _checked(options)
+        )
         parameters, errors = layout.estimates(results)
         stage = first_stage_statistics(
-            linear.names,
-            linear.endogenous,
-            equations[0].regressors,
-            equations[0].instruments,
-            clusters,
+            linear.names, linear.endogenous, side.regressors, side.instruments, clusters
         )
         fitted = PyblpDemand(products, results)
         notes = solver_notes(results, caught) + layout.notes(results) + weak_instruments(stage)
@@ -139,6 +105,7 @@ def estimate_blp(
         pyblp=results,
         first_stage=stage,
         _demand=fitted,
+        _portable=side.portable,
         _conducts={"bertrand": 1.0},
     )
 

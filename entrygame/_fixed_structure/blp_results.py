@@ -76,8 +76,7 @@ class PyblpDemand:
 
 
 def solver_notes(results: Any, caught: list[warnings.WarningMessage]) -> list[str]:
-    said = dict.fromkeys(" ".join(str(each.message).split()) for each in caught)
-    notes = [f"pyblp: {text}" for text in said]
+    notes = list(dict.fromkeys(" ".join(str(each.message).split()) for each in caught))
     if not results.cumulative_converged:
         notes.append("pyblp's search stopped before it converged. Do not rely on these results.")
     if not results.fp_converged[:, -1:].all():

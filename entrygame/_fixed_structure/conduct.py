@@ -10,6 +10,7 @@ from entrygame._data.markets import Markets
 from entrygame._errors import EntrygameError, announce, require_choice, require_number
 from entrygame._fixed_structure.absorb import Effects
 from entrygame._fixed_structure.conduct_checks import (
+    alike_markups,
     conduct_notes,
     conduct_tests,
     first_stages,
@@ -88,6 +89,7 @@ def estimate_conduct(
         fitted = model.at(point, products.panel.share)
         stages = first_stages(stacked, fit, effects, clusters, held is None)
         notes = conduct_notes(tests, stages, converged, conduct == "bounded" and tau in (0, 1))
+        notes += alike_markups(fitted.markups()) if held is None else []
         notes += model.notes(point, shifts)
         notes += demand_notes(parameters, fitted, stacked.outcomes(fit.point)[1])
         shocks = stacked.shocks(fit.point, fit.root)
@@ -100,6 +102,7 @@ def estimate_conduct(
         first_stage=stages,
         shocks=pd.DataFrame(shocks, index=products.index, columns=["demand", "marginal_cost"]),
         _demand=fitted,
+        _portable=equations[0].portable,
         _conducts={"bertrand": 1.0, "cournot": 0.0} | ({"mixed": tau} if 0 < tau < 1 else {}),
     )
 

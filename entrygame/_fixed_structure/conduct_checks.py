@@ -8,10 +8,11 @@ from entrygame._arrays import Floats, Ints
 from entrygame._errors import EntrygameError
 from entrygame._exogenous.first_stage import WEAK, first_stage_statistics, weak_instruments
 from entrygame._fixed_structure.absorb import Effects
+from entrygame._fixed_structure.equations import require_clusters
 from entrygame._fixed_structure.search import differences
 from entrygame._fixed_structure.stacked import Fit, Stacked
 
-_LEVEL = 0.05
+_LEVEL, _ALIKE = 0.05, 0.001
 _CONDUCTS = {"bertrand": 1.0, "cournot": 0.0}
 
 
@@ -23,12 +24,7 @@ def require_identified(stacked: Stacked, clusters: Ints, estimated: bool) -> Non
             f"{source} has monopolies only. A monopolist's markup is the same under either "
             "conduct, so conduct cannot be estimated. Hold it, as in conduct=1."
         )
-    moments = sum(each.instruments.shape[1] for each in stacked.equations)
-    if (count := int(clusters.max()) + 1) <= moments:
-        raise EntrygameError(
-            f"{source} has {count:,} clusters for {moments:,} moments. Two-step GMM needs more "
-            "clusters than moments."
-        )
+    require_clusters(stacked.model.products, stacked.equations, clusters)
     if demand.excluded < len(names):
         raise EntrygameError(
             f"{source}: demand needs an instrument beyond its own terms for each of "
@@ -106,3 +102,13 @@ def conduct_notes(
             "standard errors treat it as free, and the tests use the estimate without bounds."
         )
     return notes
+
+
+def alike_markups(markups: Floats) -> list[str]:
+    """τ multiplies their gap, so a tiny gap turns any misspecification into a huge τ."""
+    if not (gap := np.mean(np.abs(markups[1] / markups[0] - 1))) < _ALIKE:
+        return []
+    return [
+        f"Bertrand and Cournot markups differ by only {100 * gap:.1g}% on average, as under logit "
+        "with small shares. The estimate of conduct then says nothing about how firms compete."
+    ]

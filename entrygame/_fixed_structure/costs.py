@@ -117,6 +117,7 @@ def estimate_from_costs(
         marginal_costs=pd.Series(revenue, index=products.index),
         bootstrap=pd.DataFrame(draws, columns=parameters.index)[fit.names],
         _demand=fitted,
+        _portable=market_size is None and products.is_portable(regressors),
         _conducts={"bertrand": 1.0},
     )
 

@@ -2,7 +2,8 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from entrygame._fixed_structure.products import Products, require_flag
 from entrygame._fixed_structure.tastes import RandomTerms, normal_rule
 
 _COARSE = 0.25  # standard errors by which a finer rule may move an estimate
+_MOST_NESTING = 0.99  # beyond 1 markups have poles, where a search finds false fits
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,9 @@ class DemandModel:
         self.names = ["price", *(["nesting"] if nested else []), *self.random.names]
         self._spreads = np.arange(len(self.names)) > int(nested)
         self.lower = np.where(self._spreads, 0.0, -np.inf)
+        self.upper = np.array(
+            [_MOST_NESTING if name == "nesting" else np.inf for name in self.names]
+        )
         self._units = np.array([products.panel.price.mean(), *[1.0] * nested, *self.random.sizes])
         self._rule = normal_rule(self.nodes, len(self.random.terms))
         self._guess: Floats | None = None
@@ -87,12 +92,10 @@ class DemandModel:
         values, prices = self.values(point), self.products.panel.price
         is_price = np.array([term == "price" for term in self.random.terms], np.bool_)
         tastes, weights = self._rule[0] * values[self._spreads], self._rule[1]
-
-        def choice(rows: Ints) -> Choice:
-            if not self.random.terms:
-                return NestedLogit(values[0], values[1] if self.nested else 0.0)
-            return RandomLogit(values[0], self.random.values[rows], is_price, tastes, weights)
-
+        nesting = values[1] if self.nested else 0.0
+        choice = partial(
+            _choice, nesting, RandomLogit(values[0], self.random.values, is_price, tastes, weights)
+        )
         quality = np.empty(len(prices))
         for rows in self.products.blocks:
             guess = None if self._guess is None else self._guess[rows] - values[0] * prices[rows]
@@ -108,19 +111,24 @@ class DemandModel:
         return other
 
     def notes(self, point: Floats, shifts: Floats) -> list[str]:
-        """What is wrong with the random coefficients at an estimate. ``shifts`` is the step that
-        `finer` would cause, in standard errors."""
-        if not self.random.terms:
-            return []
-        notes = []
-        if zeros := [name for name, at in zip(self.names, point == self.lower, strict=True) if at]:
-            notes.append(
-                f"{' and '.join(zeros)} ended at the bound of 0, where a standard error does not "
-                "apply. The other errors are approximate."
-            )
-        if not (shift := np.abs(shifts).max()) < _COARSE:
+        """What is wrong at an estimate. ``shifts`` is the step that `finer` would cause, in
+        standard errors."""
+        ends = (point == self.lower) | (point == self.upper)
+        notes = [
+            f"{name} ended on its bound of {value:g}, where a standard error does not apply. The "
+            "other errors are approximate."
+            for name, value, is_end in zip(self.names, self.values(point), ends, strict=True)
+            if is_end
+        ]
+        if self.random.terms and not (shift := np.abs(shifts).max()) < _COARSE:
             notes.append(
                 f"More than {self.nodes} nodes would move the estimate by {shift:.1f} standard "
                 "errors, so the integrals over consumers are too coarse. Raise nodes."
             )
         return notes
+
+
+def _choice(nesting: float, everywhere: RandomLogit, rows: Ints) -> Choice:
+    if not len(everywhere.is_price):
+        return NestedLogit(everywhere.price, nesting)
+    return replace(everywhere, terms=everywhere.terms[rows])

@@ -1,10 +1,11 @@
 """A linear equation with its instruments, and demand by two-stage least squares."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from entrygame._arrays import Floats
+from entrygame._arrays import Floats, Ints
 from entrygame._errors import EntrygameError
 from entrygame._exogenous.linear import Linear
 from entrygame._fixed_structure.absorb import Effects
@@ -16,23 +17,35 @@ from entrygame._model.regressors import Regressors
 @dataclass(frozen=True, eq=False)
 class Equation:
     """With the effects removed. ``instruments`` are orthonormal, and span the regressors first.
-    ``kept`` lists the further instruments that are not redundant."""
+    ``kept`` lists the further instruments that are not redundant.
+    ``portable`` is the terms' `Products.is_portable`."""
 
     names: list[str]
     regressors: Floats
     instruments: Floats
     kept: list[int]
+    portable: bool
 
     @classmethod
     def of(cls, terms: Regressors, further: Floats, effects: Effects) -> "Equation":
         both, count = effects(np.hstack([terms.values, further])), len(terms.names)
         columns = independent_columns(both)
         basis = np.linalg.qr(both[:, columns])[0]
-        return cls(terms.names, both[:, :count], basis, [k - count for k in columns[count:]])
+        kept = [k - count for k in columns[count:]]
+        return cls(terms.names, both[:, :count], basis, kept, effects.products.is_portable(terms))
 
     @property
     def excluded(self) -> int:
         return len(self.kept)
+
+
+def require_clusters(products: Products, equations: Sequence[Equation], clusters: Ints) -> None:
+    moments = sum(each.instruments.shape[1] for each in equations)
+    if (count := int(clusters.max()) + 1) <= moments:
+        raise EntrygameError(
+            f"{products.source} has {count:,} clusters for {moments:,} moments. Two-step GMM needs "
+            "more clusters than moments."
+        )
 
 
 @dataclass(frozen=True, eq=False)

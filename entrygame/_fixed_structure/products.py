@@ -28,6 +28,7 @@ class Products:
         self.source = whole.table.source
         if not whole.entered.any():
             raise EntrygameError(f"{self.source} has no entrants.")
+        self._whole = whole
         self.panel = Panel(whole.table.take(whole.entered), whole.firms)
         keys = ["market", "firm", *(["product"] if whole.has_products else [])]
         self.index = pd.MultiIndex.from_frame(self.panel.frame[keys])
@@ -50,6 +51,13 @@ class Products:
     def regressors(self, equation: str, formula: str) -> Regressors:
         parse_formula(equation, formula)
         return build_regressors(equation, formula, self.panel.answering_to(words_of(formula)))
+
+    def is_portable(self, regressors: Regressors) -> bool:
+        """Whether the terms are the same on all potential entrants, as the entry model builds
+        them. They are not if center() took its mean here, or a category has no entrant."""
+        panels = [each.answering_to(regressors.categories) for each in (self.panel, self._whole)]
+        levels = [[each.frame[name].nunique() for name in regressors.categories] for each in panels]
+        return not regressors.spec.transform_state and levels[0] == levels[1]
 
     def column_names(self, argument: str, names: str | Sequence[str] | None) -> list[str]:
         """An argument that names covariates, one or several."""

@@ -30,6 +30,13 @@ class FittedDemand(Protocol):
 class MarketEstimate(PointEstimate):
     _demand: FittedDemand
     _conducts: Mapping[str, float]
+    _portable: bool
+
+    def entry_values(self) -> dict[str, float]:
+        """As in `PointEstimate`, but only price and nesting where the ``demand`` terms would mean
+        something else in the entry model, as with an estimated market size."""
+        values = super().entry_values()
+        return values if self._portable else {name: values[name] for name in ("price", "nesting")}
 
     @cached_property
     def elasticities(self) -> "pd.Series[float]":

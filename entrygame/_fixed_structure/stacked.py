@@ -79,7 +79,7 @@ class Stacked:
             lambda free: differences(residuals, free),
             [start[:count] for start in starts],
             np.append(self.model.lower, conduct[0])[:count],
-            np.append(np.full_like(self.model.lower, np.inf), conduct[1])[:count],
+            np.append(self.model.upper, conduct[1])[:count],
         )
         if not ends:
             raise EntrygameError(
@@ -116,7 +116,8 @@ class Stacked:
         slopes = np.hstack([differences(self._moments, fit.point), -self._design])
         if held:
             slopes[:, len(fit.point) - 1] = 0
-        return pseudo_inverse(fit.root @ slopes) @ fit.root * slopes.any(axis=0)[:, None]
+        moves = np.any(slopes != 0, axis=0, keepdims=True)
+        return np.asarray(pseudo_inverse(fit.root @ slopes) @ fit.root * moves.T)
 
     def _solve_demand(self, point: tuple[float, ...]) -> Floats:
         demand = self.model.at(np.array(point), self.model.products.panel.share)

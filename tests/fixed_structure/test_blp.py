@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -59,6 +60,37 @@ def test_logit_matches_estimate_demand_and_leaves_pyblp_as_it_was(capsys):
     assert ours.entry_values() == pytest.approx(theirs.entry_values())
     assert pyblp.options.verbose is True
     assert capsys.readouterr().out == ""
+
+
+def test_log_costs_are_fitted_in_logs(oligopoly):
+    options = {
+        "optimization": pyblp.Optimization("return"),
+        "method": "1s",
+        "check_optimality": "gradient",
+    }
+    result = eg.estimate_blp(
+        oligopoly,
+        "1 + x",
+        "w",
+        marginal_cost="1 + w",
+        log_costs=True,
+        start={"price": -8},
+        options=options,
+    )
+    frame = oligopoly.to_frame()
+    markups = 1 / (8 * (1 - frame.groupby(["market", "firm"])["share"].transform("sum")))
+    expected = np.polyfit(frame["w"], np.log(frame["price"] - markups), 1)[::-1]
+    np.testing.assert_allclose(result.parameters.filter(like="marginal_cost"), expected)
+
+
+def test_a_merger_without_an_equilibrium_is_flagged(oligopoly, monkeypatch):
+    result = eg.estimate_blp(oligopoly, "1 + x", "w")
+    hasty = pyblp.Iteration("simple", {"max_evaluations": 1})
+    monkeypatch.setattr(
+        result.pyblp, "compute_prices", partial(result.pyblp.compute_prices, iteration=hasty)
+    )
+    with pytest.warns(eg.EntrygameWarning, match="no equilibrium was found"):
+        assert result.merger("A", "B")["new_price"].isna().all()
 
 
 def test_instruments_match_pyblp(cars):
@@ -130,6 +162,8 @@ def test_an_unfinished_search_is_flagged(oligopoly):
     [
         ({"random": "1 + x"}, "3 parameters need an instrument each"),
         ({"start": {"prise": 1}}, "Did you mean 'price'"),
+        ({"cluster": "firm"}, "3 clusters for 3 moments"),
+        ({"marginal_cost": "1", "absorb": "firm"}, "leaves pyblp no term"),
         ({"log_costs": True}, "no effect without marginal_cost"),
         ({"demographics": "income"}, "no effect without agents"),
         ({"random": "1", "agents": agents().query("market != 7")}, "no consumers in market '7'"),

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import plain_oligopoly
@@ -199,3 +201,24 @@ def test_values_carry_over_to_the_entry_model(design, markets):
     engine = eg.Problem(design.model, markets, 2)._engine
     start = engine.coordinates.vector(engine.start(0, engine.layout.checked(values)))
     np.testing.assert_allclose(start[:4], list(values.values()))
+
+
+def test_terms_that_depend_on_the_sample_stay_behind(oligopoly):
+    frame = oligopoly.to_frame()
+    out = frame.head(1).assign(firm="0", entered=0, price=np.nan, share=np.nan)
+    markets = eg.read_markets(pd.concat([frame, out]))  # the entry model's base category
+    for demand, count in [("1 + center(x)", 2), ("1 + firm", 2), ("1 + C(region)", 9)]:
+        result = eg.estimate_conduct(markets, demand, "1 + w", conduct=1)
+        assert len(result.entry_values()) == count
+
+
+def test_logit_with_tiny_shares_cannot_tell_conduct(duopolies):
+    markets = eg.read_markets(duopolies.assign(share=duopolies["share"] / 1000))
+    with pytest.warns(eg.EntrygameWarning, match="markups differ by only"):
+        eg.estimate_conduct(markets, "1", "1 + x")
+
+
+def test_a_result_can_be_pickled(oligopoly):
+    result = eg.estimate_conduct(oligopoly, "1 + x", "1", conduct=1, absorb="firm", instruments="w")
+    copy = pickle.loads(pickle.dumps(result))
+    pd.testing.assert_frame_equal(copy.merger("A", "B"), result.merger("A", "B"))

@@ -81,8 +81,10 @@ def read_agents(
     sizes = np.diff(panel.starts)
     weights = numbers("weights") if "weights" in frame else 1 / sizes[panel.market]
     totals = panel.total(weights)[panel.market]
+    # With less weight than sales, pyblp would try for hours to invert the shares.
+    sold = products.panel.total(products.panel.share)[panel.market]
     panel.table.refuse(
-        ~((totals > 0) & (totals < _MOST_WEIGHT)) & (panel.slot == 0),
+        ~((totals > sold) & (totals < _MOST_WEIGHT)) & (panel.slot == 0),
         "weights",
         lambda row: f"this market's weights sum to {totals[row]:.6g}. Scale them to sum to 1.",
     )

@@ -42,4 +42,7 @@ def equilibrium_prices(
         newton /= np.maximum(1, np.abs(newton).max(axis=1, keepdims=True))
         step = np.where(better, newton * scale, step / 2)
         prices = best + step
-    return np.where(least < 100 * _TOLERANCE, best, np.nan)
+    # Normal tastes include some who like high prices. A root where they prevail is no maximum.
+    own = np.diagonal(choice.response(quality, best)[1], axis1=1, axis2=2)
+    is_solved = (least < 100 * _TOLERANCE) & (own < 0).all(axis=1, keepdims=True)
+    return np.where(is_solved, best, np.nan)

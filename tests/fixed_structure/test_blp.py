@@ -168,6 +168,7 @@ def test_an_unfinished_search_is_flagged(oligopoly):
         ({"demographics": "income"}, "no effect without agents"),
         ({"random": "1", "agents": agents().query("market != 7")}, "no consumers in market '7'"),
         ({"random": "1", "agents": agents(weights=1.0)}, "weights sum to 10"),
+        ({"random": "1", "agents": agents(weights=0.01)}, "weights sum to 0.1"),
         ({"random": "1 + x", "agents": agents(nodes0=1.0)}, "no column 'nodes1'"),
         ({"options": {"methd": "1s"}}, "pyblp refused.*methd"),
         ({"options": {"sigma": 1}}, "in start="),

@@ -65,10 +65,8 @@ def price_rise(table: pd.DataFrame, price: str, share: str) -> float:
 def replicate(truth: str, seed: int) -> dict[str, dict[str, float]]:
     frame = simulate(truth, seed=seed)
     markets, tau = eg.read_markets(frame), float(truth == "bertrand")
-    rows = {
-        "true": TRUTH
-        | {"conduct": tau, "merger": price_rise(frame, "merged_price", "merged_share")}
-    }
+    rise = price_rise(frame, "merged_price", "merged_share")
+    rows = {"true": TRUTH | {"conduct": tau, "merger": rise}}
     for name, conduct in MODELS.items():
         # The paper's instruments: x for demand, and x and the rival's x for supply.
         for label, supply in [(name, None), (f"{name}, own x", "x")][: 1 + (name != "selection")]:
@@ -78,9 +76,7 @@ def replicate(truth: str, seed: int) -> dict[str, dict[str, float]]:
             effects = result.merger("A", "B")
             own = {1.0: "bertrand", 0.0: "cournot"}.get(result.parameters["conduct"], "mixed")
             rows[label] = {str(key): value for key, value in result.parameters.items()}
-            rows[label] |= {
-                f"variance of {key}": result.shocks[key].var() for key in result.shocks.columns
-            }
+            rows[label] |= {f"variance of {k}": value for k, value in result.shocks.var().items()}
             rows[label]["merger"] = price_rise(effects.loc[[own]], "new_price", "new_share")
     return rows
 
@@ -90,23 +86,19 @@ def inference(truth: str, seed: int, shifter: float) -> dict[str, float]:
     markets = eg.read_markets(simulate(truth, seed=seed, shifter=shifter))
     result = eg.estimate_conduct(markets, "1", "1 + x", conduct="bounded")
     true = pd.Series(TRUTH | {"marginal_cost.x": shifter, "conduct": float(truth == "bertrand")})
-    covered = (
-        result.parameters - true[result.parameters.index]
-    ).abs() < 1.96 * result.standard_errors
+    covered = (result.parameters - true).abs().lt(1.96 * result.standard_errors)
     row = {f"covers {name}": float(value) for name, value in covered.items()}
     row |= {f"rejects {name}": float(p < 0.05) for name, p in result.tests["p_value"].items()}
-    return row | {
-        "warns of weak instruments": float(any("are weak" in text for text in result.warnings))
-    }
+    row["warns of weak instruments"] = any("are weak" in text for text in result.warnings)
+    return row
 
 
 def main() -> None:
     warnings.simplefilter("ignore", eg.EntrygameWarning)
     seeds, shares = range(int(sys.argv[1]) if sys.argv[1:] else 500), {}
     for truth in ("bertrand", "cournot"):
-        runs = pd.concat([pd.DataFrame(replicate(truth, seed)) for seed in seeds[::5]]).groupby(
-            level=0
-        )
+        tables = [pd.DataFrame(replicate(truth, seed)) for seed in seeds[::5]]
+        runs = pd.concat(tables).groupby(level=0)
         print(f"Truth: {truth}. Means", runs.mean().round(3).to_string(), sep="\n")
         print("Standard deviations", runs.std().round(3).to_string(), sep="\n", flush=True)
         for shifter in (1.0, 0.2):

@@ -41,8 +41,12 @@ def simulate(
     spreads: tuple[float, float] = (0.5, 0.2),
     noise: float = 0.2,
     x_moments: tuple[float, float] = (3.0, 1.0),
+    curved: bool = False,
 ) -> pd.DataFrame:
-    """Four firms in each market. ``z`` is the market size again."""
+    """Four firms in each market. ``z`` is the market size again.
+
+    The paper's cost is 0.8 q MR, a polynomial. ``curved`` adds a reporting error that is not one.
+    """
     rng, edge = np.random.default_rng(seed), norm.ppf(1 - 0.0082)
     of_x, of_cost, own, error = truncnorm.rvs(-edge, edge, size=(4, markets, 4), random_state=rng)
     of_wage, of_rent = truncnorm.rvs(-edge, edge, size=(2, markets, 1), random_state=rng)
@@ -77,6 +81,7 @@ def simulate(
     columns = {"price": price, "quantity": share * size, "market_size": size, "z": size, "x": x}
     columns |= {"wage": wage, "rent": rent, "xi": xi, "marginal_cost": marginal}
     columns["total_cost"] = 0.8 * marginal * share * size + noise * error
+    columns["total_cost"] += curved * np.sqrt(share * size * wage * rent * x)
     frame = pd.DataFrame({k: np.broadcast_to(each, x.shape).ravel() for k, each in columns.items()})
     return frame.assign(market=np.repeat(np.arange(markets), 4), firm=list("ABCD") * markets)
 
@@ -112,6 +117,7 @@ EXPERIMENTS: dict[str, Callable[[int], eg.PointEstimate]] = {
     "unknown_size": partial(from_costs, market_size="1 + log(z)"),
     "small_x": partial(from_costs, design={"x_moments": (1.704, 0.465)}, tensor=True),
     "large_x": partial(from_costs, design={"x_moments": (4.7, 1.0)}, tensor=True),
+    "curved": partial(from_costs, design={"curved": True}),
     "logit": partial(from_costs, design={"spreads": (0, 0)}, random=None),
     "bootstrap": partial(from_costs, bootstrap=30),
 }

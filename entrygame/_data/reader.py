@@ -112,11 +112,8 @@ def _read_rows(source: Source, columns: Mapping[str, str], options: Options) -> 
         table = as_table(found, _STANDARD, _KEYS, columns, options)
         if not all(name in table.frame for name in _KEYS):
             return table
-        if (
-            not pd.DataFrame({k: list(map(cells.label, table.frame[k])) for k in _KEYS})
-            .duplicated()
-            .any()
-        ):
+        keys = pd.DataFrame({name: list(map(cells.label, table.frame[name])) for name in _KEYS})
+        if not keys.duplicated().any():
             return table
     standard = _STANDARD | {"product": ["product_ids"]}
     return as_table(found, standard, [*_KEYS, "product"], columns, options)

@@ -30,11 +30,7 @@ class Layout:
         if not isinstance(start, Mapping | pd.Series | None):
             raise EntrygameError("start must be a dictionary keyed by parameter name.")
         given = {} if start is None else dict(start)
-        self._equations, self._sigma, self._shape = (
-            equations,
-            random.names,
-            (len(random.terms), len(traits)),
-        )
+        self._equations, self._sigma = equations, random.names
         pi = {
             f"pi.{term}.{trait}": 0.1 / (size * other)
             for term, size in zip(random.terms, random.sizes, strict=True)
@@ -53,11 +49,8 @@ class Layout:
             if name in self._start:
                 self._start[name] = number
         self._held = [name for name, value in self._start.items() if value == 0 and name != "price"]
-        free, excluded = (
-            len(self._start) - len(self._held),
-            sum(each.excluded for each in equations),
-        )
-        if excluded < free:
+        free = len(self._start) - len(self._held)
+        if (excluded := sum(each.excluded for each in equations)) < free:
             raise EntrygameError(
                 f"{products.source}: {free} parameters need an instrument each beyond the "
                 f"equations' own terms, but there are {excluded}. build_instruments makes more."
@@ -69,7 +62,7 @@ class Layout:
         if self._sigma:
             arguments["sigma"] = np.diag([start[name] for name in self._sigma])
         if self._pi:
-            arguments["pi"] = np.reshape([start[name] for name in self._pi], self._shape)
+            arguments["pi"] = np.reshape([start[name] for name in self._pi], (len(self._sigma), -1))
         if "nesting" in start:
             arguments["rho"] = start["nesting"]
         if self._equations[1:]:  # with supply, price is no longer a linear parameter

@@ -79,28 +79,11 @@ def estimate_from_costs(
         sieve = Sieve(arguments, data.numeraire, degree, tensor, products.source)
         fit = CostFit(model, size, sieve, data.known)
         ends = fit.search(fit.starts(), data.costs)
-        point, inverse = ends[0].point, pseudo_inverse(regressors.values)
-
-        def values(point: Floats) -> Floats:
-            return np.append(fit.values(point), inverse @ fit.outcomes(point)[0])
-
-        names = [*fit.names, *regressors.names]
-        parameters = by_name(names, values(point))
-        quality, revenue = fit.outcomes(point)
-        second = (inverse * (quality - regressors.values @ (inverse @ quality))).T
+        point, names = ends[0].point, [*fit.names, *regressors.names]
         resampled = fit.resampled(point, data.costs, bootstrap, seed)
-        draws = np.reshape([values(end.point) for end in resampled], (-1, len(names)))
-        if bootstrap:
-            # Resampled costs leave the demand shocks as they are, so their part is added.
-            variances = draws.var(axis=0, ddof=1)
-            variances[len(point) :] += np.diag(clustered_covariance(products.panel.market, second))
-        else:
-            on_point, first = fit.influence(point, data.costs)
-            second = second + on_point @ (inverse @ differences(fit.outcomes, point)[0]).T
-            influence = np.hstack([first, second])
-            variances = np.diag(clustered_covariance(products.panel.market, influence))
-            variances = np.where(np.isnan(influence).any(axis=0), np.nan, variances)
-        errors, fitted = by_name(names, np.sqrt(variances)), fit.demand(point)
+        values, variances, draws = _both_steps(fit, point, data.costs, regressors.values, resampled)
+        parameters, errors = by_name(names, values), by_name(names, np.sqrt(variances))
+        fitted, revenue = fit.demand(point), fit.outcomes(point)[1]
         notes = data.notes + _search_notes(fit, ends, resampled, len(data.costs))
         if not errors["price"] < _WEAK * -parameters["price"]:
             notes.append(
@@ -115,11 +98,36 @@ def estimate_from_costs(
         errors,
         tuple(notes),
         marginal_costs=pd.Series(revenue, index=products.index),
-        bootstrap=pd.DataFrame(draws, columns=parameters.index)[fit.names],
+        bootstrap=pd.DataFrame(draws, columns=fit.names),
         _demand=fitted,
         _portable=market_size is None and products.is_portable(regressors),
         _conducts={"bertrand": 1.0},
     )
+
+
+def _both_steps(
+    fit: CostFit, point: Floats, costs: Floats, regressors: Floats, resampled: list[End]
+) -> tuple[Floats, Floats, Floats]:
+    """All estimates and their variances, and the first step's estimate in each resample."""
+    inverse, markets = pseudo_inverse(regressors), fit.model.products.panel.market
+
+    def values(point: Floats) -> Floats:
+        return np.append(fit.values(point), inverse @ fit.outcomes(point)[0])
+
+    quality = fit.outcomes(point)[0]
+    second = (inverse * (quality - regressors @ (inverse @ quality))).T
+    draws = np.reshape([values(end.point) for end in resampled], (-1, len(point) + len(inverse)))
+    if resampled:
+        # Resampled costs leave the demand shocks as they are, so their part is added.
+        variances = draws.var(axis=0, ddof=1)
+        variances[len(point) :] += np.diag(clustered_covariance(markets, second))
+    else:
+        on_point, first = fit.influence(point, costs)
+        second = second + on_point @ (inverse @ differences(fit.outcomes, point)[0]).T
+        influence = np.hstack([first, second])
+        variances = np.diag(clustered_covariance(markets, influence))
+        variances = np.where(np.isnan(influence).any(axis=0), np.nan, variances)
+    return values(point), variances, draws[:, : len(point)]
 
 
 def _search_notes(fit: CostFit, ends: list[End], resampled: list[End], rows: int) -> list[str]:

@@ -26,7 +26,7 @@ class CostFit:
     def __init__(self, model: DemandModel, size: Size, sieve: Sieve, known: Bools) -> None:
         self.model, self.size, self._sieve, self._known = model, size, sieve, known
         self.names, self._split = [*model.names, *size.names], len(model.names)
-        self._lower = np.append(model.lower, np.full(len(size.names), -np.inf))
+        self._lower = np.append(model.lower, size.lower)
         self._upper = np.full_like(self._lower, np.inf)
         self._lower[0], self._upper[0] = _PRICE_IN_UTILS
         self._solved = lru_cache(maxsize=16)(self._solve)
@@ -39,7 +39,7 @@ class CostFit:
         return self._solved(tuple(point))
 
     def values(self, point: Floats) -> Floats:
-        sizes = self.size.to_values @ point[self._split :]
+        sizes = self.size.values(point[self._split :])
         return np.append(self.model.values(point[: self._split]), sizes)
 
     def starts(self) -> list[Floats]:
@@ -89,7 +89,9 @@ class CostFit:
         on_point[:, ~slopes.any(axis=0)] = np.nan
         demand, size = np.hsplit(on_point, [self._split])
         demand = demand * self.model.value_slopes(point[: self._split])
-        return on_point, np.hstack([demand, size @ self.size.to_values.T])
+        if self.size.names:
+            size = size @ differences(self.size.values, point[self._split :]).T
+        return on_point, np.hstack([demand, size])
 
     def finer_step(self, point: Floats, costs: Floats) -> Floats:
         """How the point would move under a finer rule of integration, in standard errors."""
@@ -107,11 +109,8 @@ class CostFit:
         return [self.search([point], sample)[0] for sample in samples]
 
     def _solve(self, point: tuple[float, ...]) -> Floats:
-        prices = self.model.products.panel.price
-        if np.isnan(self.size.shares(np.array(point[self._split :]))).any():
-            return np.full((2, len(prices)), np.nan)
         demand = self.demand(np.array(point))
-        return np.stack([demand.quality, prices - demand.markups()[0]])
+        return np.stack([demand.quality, demand.products.panel.price - demand.markups()[0]])
 
     def _slopes(self, point: Floats, found: Projection) -> Floats:
         """Kaufman's Jacobian of concentrated residuals, which gives the exact gradient."""

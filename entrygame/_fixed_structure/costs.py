@@ -134,6 +134,11 @@ def _search_notes(fit: CostFit, ends: list[End], resampled: list[End], rows: int
     notes, best = [], ends[0]
     if not best.converged:
         notes.append("The search stopped before it converged. Do not rely on these results.")
+    if (best.point[len(fit.model.names) :] == fit.size.lower).any():
+        notes.append(
+            "Market size ended at the least that sales allow, with 99.9% of one market buying. "
+            "The standard errors are approximate, and the formula for size may be wrong."
+        )
     price = fit.values(best.point)[0]
     for end in ends[1:]:
         other = fit.values(end.point)[0]

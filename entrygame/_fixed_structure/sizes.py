@@ -7,17 +7,22 @@ from entrygame._errors import EntrygameError
 from entrygame._fixed_structure.products import Products
 from entrygame._model.collinearity import refuse_collinear
 
+_LEAST_ROOM = 0.001  # about the least share of people who buy nothing
+
 
 class GivenSize:
     def __init__(self, products: Products) -> None:
         self.names: list[str] = []
         self.columns = frozenset(["market_size"])
-        self.to_values = np.empty((0, 0))
+        self.lower = np.empty(0)
         self._shares = products.panel.share
         self._quantity = products.panel.column("quantity")
 
     def shares(self, point: Floats) -> Floats:
         return self._shares
+
+    def values(self, point: Floats) -> Floats:
+        return point
 
     def start(self, fullest: float) -> Floats:
         return np.empty(0)
@@ -28,11 +33,12 @@ class GivenSize:
 
 
 class EstimatedSize:
-    """A point has coefficients on orthogonal columns, and ``to_values`` makes them the user's."""
+    """A point holds the log of size over sales in the fullest market, and then slopes on
+    orthogonal columns. That no market is smaller than its sales is then a plain bound."""
 
     def __init__(self, products: Products, formula: str) -> None:
         panel, regressors = products.panel, products.regressors("market_size", formula)
-        if "Intercept" not in regressors.terms:
+        if regressors.terms[:1] != ("Intercept",):
             raise EntrygameError(f"The market_size formula {formula!r} needs its intercept.")
         refuse_collinear(
             regressors.values, regressors.terms, f"{products.source}, market_size formula"
@@ -44,25 +50,31 @@ class EstimatedSize:
                 "this term of the market_size formula differs within the market.",
             )
         self.names, self.columns = regressors.names, regressors.columns
-        self.to_values = np.linalg.inv(np.linalg.qr(regressors.values, "r")) * len(products) ** 0.5
-        self._basis = regressors.values @ self.to_values
+        self.lower = np.array([_LEAST_ROOM, *[-np.inf] * (len(self.names) - 1)])
+        rotation = np.linalg.inv(np.linalg.qr(regressors.values, "r")) * len(products) ** 0.5
+        self._rotation = rotation[:, 1:]
+        self._basis = regressors.values @ self._rotation
         self._quantity = panel.column("quantity")
         self._log_sales = np.log(panel.total(self._quantity))[panel.market]
 
     def shares(self, point: Floats) -> Floats:
-        """NaN if a market would be smaller than its sales."""
-        log_size = self._basis @ point
-        fits = (log_size > self._log_sales).all()
-        return np.asarray(self._quantity * np.exp(-log_size) * (1.0 if fits else np.nan))
+        return np.asarray(self._quantity * np.exp(-self._level(point) - self._basis @ point[1:]))
+
+    def values(self, point: Floats) -> Floats:
+        """The formula's coefficients."""
+        values = self._rotation @ point[1:]
+        values[0] += self._level(point)
+        return np.asarray(values)
 
     def start(self, fullest: float) -> Floats:
         """Sizes that follow sales, with ``fullest`` the largest total share."""
-        fitted = self._basis @ (self._log_sales @ self._basis) / len(self._basis)
-        log_size = fitted + (self._log_sales - fitted).max() - np.log(fullest)
-        return np.asarray(log_size @ self._basis / len(self._basis))
+        return np.append(-np.log(fullest), self._log_sales @ self._basis / len(self._basis))
 
     def log_sizes(self) -> Floats:
         return np.asarray(self._basis)
+
+    def _level(self, point: Floats) -> float:
+        return float(point[0] + (self._log_sales - self._basis @ point[1:]).max())
 
 
 Size = GivenSize | EstimatedSize

@@ -83,6 +83,18 @@ def test_an_estimated_size_keeps_the_demand_terms_from_the_entry_model(logit):
     assert list(estimate(logit, market_size="1 + log(z)").entry_values()) == ["price", "nesting"]
 
 
+def test_a_size_below_sales_stops_at_the_bound_and_says_so():
+    frame = simulate(60, spreads=(0, 0), noise=0.001)
+    first = frame["market"] == 0  # without costs, and with twice as many buyers as people
+    frame.loc[first, "quantity"] *= 2 * frame["z"][0] / frame.loc[first, "quantity"].sum()
+    frame = frame.assign(total_cost=frame["total_cost"].mask(first)).drop(columns="market_size")
+    with pytest.warns(eg.EntrygameWarning, match="the least that sales allow"):
+        result = estimate(frame, market_size="1 + log(z)", degree=2)
+    intercept, slope = result.parameters.filter(like="market_size")
+    shares = frame["quantity"] / (np.exp(intercept) * frame["z"] ** slope)
+    assert shares.groupby(frame["market"]).sum().max() == pytest.approx(0.999)
+
+
 def test_costs_that_say_nothing_are_flagged(logit):
     noise = np.random.default_rng(0).uniform(1, 2, len(logit))
     with pytest.warns(eg.EntrygameWarning, match="say little about demand"):

@@ -1,5 +1,6 @@
 """The linear game on a panel."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,6 +16,7 @@ from entrygame._kernel import kernel
 from entrygame._linear.outcome import entrants_terms, outcome_values
 from entrygame._linear.rivals import Rivals
 from entrygame._linear.specification import LinearModel, outcome_sides
+from entrygame._linear.surprises import surprise_bounds, surprise_names
 from entrygame._model.base import BaseEconomy, Columns, Play, Scales
 from entrygame._model.equations import Shocks, add_by_market, linear_indices
 from entrygame._model.parameters import Layout, Parameters
@@ -40,6 +42,7 @@ class LinearEconomy(BaseEconomy[LinearParameters]):
         self.rivals, self._by_pair = Rivals(model, self.panel), model.effects == "pair"
         self.revealed = ("outcome",) * bool(self._left)
         self.pairs_matter, self.has_rivals = self.rivals.paired, panel.most_firms > 1
+        self.own_moments = surprise_names(self.rivals.firms)
         self._given = self.instruments.columns.union(*(each.columns for each in self.regressors))
         self.equations, self._endogenous = list(self.regressors), np.empty((len(panel.market), 0))
         if model.endogenous is not None:
@@ -114,6 +117,15 @@ class LinearEconomy(BaseEconomy[LinearParameters]):
         if self.revealed:
             residuals[0] = self.outcome.values[rows, 0] - self._explained(parameters, indices, rows)
         return residuals
+
+    def own_bounds(self, parameters: LinearParameters, block: range, play: Play) -> list[Floats]:
+        panel, rivals, rows = self.panel, self.rivals, self.panel.rows(block)
+        shared = parameters.market_deviation, parameters.group_deviation
+        unit = math.hypot(parameters.loading[0, 0], *shared)
+        seen = panel.structures[block.start : block.stop], panel.local_starts(block)
+        game = play.indices[0] / unit, rivals.effects_on(parameters.effects / unit, rows)
+        named = rivals.firm[rows], len(rivals.firms)
+        return [surprise_bounds(*play.equilibria[:2], *seen, *game, *named)]
 
     def outcomes(self, parameters: LinearParameters, play: Play, played: Ints) -> Columns:
         if not self.revealed:

@@ -1,7 +1,7 @@
 """What the moments, the search and the fit ask of a game. docs/development.md has a guide."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
@@ -50,11 +50,13 @@ class BaseEconomy(ABC, Generic[Unpacked]):
 
     ``regressors`` has each equation's exogenous part, in the order of the layout's shocks.
     ``revealed`` names the shocks, at most two, that can be worked out for a firm that entered.
-    With ``pairs_matter`` the moments follow the joint entry of each two firms.
+    The pooled moments add any ``own_moments``, and with ``pairs_matter`` the joint entry of each
+    two firms.
     """
 
     layout: Layout
     revealed: tuple[str, ...]
+    own_moments: Sequence[str] = ()
     exogenous_entry = False
     pairs_matter = False
     has_rivals = True
@@ -108,6 +110,10 @@ class BaseEconomy(ABC, Generic[Unpacked]):
     @abstractmethod
     def scales(self) -> Scales: ...
 
+    def own_bounds(self, parameters: Unpacked, block: range, play: Play) -> list[Floats]:
+        """For any ``own_moments``, an array like that of `Moments.bounds`."""
+        return []
+
     def longest_steps(self, vector: Floats) -> dict[str, float]:
         """For parameters whose columns may barely vary: the most that one step should be."""
         return {}
@@ -143,6 +149,11 @@ class BaseEconomy(ABC, Generic[Unpacked]):
         indices = self.indices(parameters, self.panel.rows(block))
         shocks = self.shocks(parameters, block, normals)
         return Play(indices, shocks, self.equilibria(parameters, block, indices, shocks))
+
+    def reveal(self, parameters: Unpacked, block: range, play: Play) -> tuple[Floats, Floats]:
+        """The revealed shocks in the simulation, and in the data."""
+        residuals = self.residuals(parameters, play.indices, self.panel.rows(block))
+        return self.revealed_shocks(play.shocks), residuals
 
     def bytes_per_draw(self, block: range) -> int:
         rows = self.panel.rows(block)

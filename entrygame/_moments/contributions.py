@@ -8,7 +8,7 @@ from scipy import sparse
 
 from entrygame._arrays import Floats
 from entrygame._game.enumeration import Equilibria
-from entrygame._model.base import AnyEconomy
+from entrygame._model.base import AnyEconomy, Play
 from entrygame._model.draws import Draws
 from entrygame._model.parameters import Parameters
 from entrygame._model.streams import Stream
@@ -37,14 +37,9 @@ class Moments(Protocol):
 
     def __init__(self, economy: AnyEconomy, settings: Floats) -> None: ...
 
-    def bounds(
-        self, block: range, equilibria: Equilibria, shocks: Floats, residuals: Floats
-    ) -> Floats:
+    def bounds(self, parameters: Parameters, block: range, play: Play) -> Floats:
         """(markets, 2, moments): the mean over draws of φ's least and greatest equilibrium value,
-        less φ in the data.
-
-        ``shocks[:2]`` (2, rows, draws) and ``residuals`` (2, rows) hold the revealed shocks.
-        """
+        less φ in the data."""
 
 
 FAMILIES: dict[str, type[Moments]] = {
@@ -63,9 +58,7 @@ def contributions(
     """
 
     def task(block: range) -> Floats:
-        indices, shocks, found = economy.play(parameters, block, draws[block])
-        residuals = economy.residuals(parameters, indices, economy.panel.rows(block))
-        return moments.bounds(block, found, economy.revealed_shocks(shocks), residuals)
+        return moments.bounds(parameters, block, economy.play(parameters, block, draws[block]))
 
     return task
 
@@ -83,14 +76,12 @@ def model_covariance(
     draws = Draws(economy, stream, copies)
 
     def values(copy: int, block: range) -> Floats:
-        indices, shocks, found = economy.play(parameters, block, draws[block].column(copy))
+        play = economy.play(parameters, block, draws[block].column(copy))
+        found = play.equilibria
         # Taking equilibria in turn stands in for random selection.
         turn = (np.array(block) * copies + copy) % found.counts
         played = Equilibria.known(found.structures[found.offsets[:-1] + turn])
-        residuals = economy.residuals(parameters, indices, panel.rows(block))
-        return moments.bounds(block, played, economy.revealed_shocks(shocks), residuals)[
-            :, 0
-        ].copy()
+        return moments.bounds(parameters, block, play._replace(equilibria=played))[:, 0].copy()
 
     # A group's markets are added up first, and may lie with different ranks.
     grouping = sparse.csr_array((np.ones(panel.markets), (economy.clusters, range(panel.markets))))

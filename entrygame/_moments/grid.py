@@ -12,7 +12,7 @@ from entrygame._arrays import Floats, Ints
 from entrygame._errors import EntrygameError
 from entrygame._game.enumeration import MAX_FIRMS, Equilibria
 from entrygame._kernel import kernel
-from entrygame._model.base import AnyEconomy
+from entrygame._model.base import AnyEconomy, Play
 from entrygame._model.draws import Draws
 from entrygame._model.firms import label_of, named_firms
 from entrygame._model.parameters import Parameters
@@ -66,7 +66,7 @@ class GridMoments:
 
     def __init__(self, economy: AnyEconomy, settings: Floats) -> None:
         self.settings = settings
-        self._panel = economy.panel
+        self._economy, self._panel = economy, economy.panel
         firms, self._bits = _firm_bits(economy)
         cells = market_cells(economy)
         self._spans = np.searchsorted(settings[:, 0], np.column_stack([cells, cells + 1]))
@@ -80,14 +80,16 @@ class GridMoments:
             for cell, structure, *limits in settings
         ]
 
-    def bounds(
-        self, block: range, equilibria: Equilibria, shocks: Floats, residuals: Floats
-    ) -> Floats:
+    def bounds(self, parameters: Parameters, block: range, play: Play) -> Floats:
+        shocks, residuals = self._economy.reveal(parameters, block, play)
         starts, bits = self._panel.local_starts(block), self._bits[self._panel.rows(block)]
         spans = self._spans[block.start : block.stop]
         seen = Equilibria.known(self._panel.structures[block.start : block.stop])
         out = np.zeros((len(block), 2, len(self.names)))
-        for found, values, sign in ((equilibria, shocks, 1.0), (seen, residuals[..., None], -1.0)):
+        for found, values, sign in (
+            (play.equilibria, shocks, 1.0),
+            (seen, residuals[..., None], -1.0),
+        ):
             described = _describe(found.offsets, found.structures, values, starts, bits)
             _count_events(found.offsets, described, spans, self.settings, sign, out)
         return out

@@ -5,9 +5,9 @@ from typing import ClassVar
 import numpy as np
 
 from entrygame._arrays import Floats, Ints
-from entrygame._game.enumeration import MAX_FIRMS, Equilibria
+from entrygame._game.enumeration import MAX_FIRMS
 from entrygame._kernel import inlined, kernel, summing
-from entrygame._model.base import AnyEconomy
+from entrygame._model.base import AnyEconomy, Play
 from entrygame._model.draws import Draws
 from entrygame._model.parameters import Parameters
 from entrygame._moments.events import joint_entry
@@ -41,7 +41,7 @@ class PooledMoments:
 
     def __init__(self, economy: AnyEconomy, settings: Floats) -> None:
         self.settings = self._units = settings
-        self._panel = economy.panel
+        self._economy, self._panel = economy, economy.panel
         instruments = build_instruments(economy)
         self._instruments = instruments.values
         widths = np.full(len(_FEATURES), instruments.basic)
@@ -61,12 +61,12 @@ class PooledMoments:
         ] + [f"markets with {count} entrants" for count in range(sizes)]
         self._count = len(self.names)
         self._events = [joint_entry(economy.panel)] if economy.pairs_matter else []
+        self.names += economy.own_moments
         self.names += [name for events in self._events for name in events.names]
 
-    def bounds(
-        self, block: range, equilibria: Equilibria, shocks: Floats, residuals: Floats
-    ) -> Floats:
-        panel = self._panel
+    def bounds(self, parameters: Parameters, block: range, play: Play) -> Floats:
+        economy, panel, equilibria = self._economy, self._panel, play.equilibria
+        shocks, residuals = economy.reveal(parameters, block, play)
         sums = _bounds(
             equilibria.offsets,
             equilibria.structures,
@@ -79,7 +79,8 @@ class PooledMoments:
             self._units,
             self._count,
         )
-        more = [events.bounds(block, equilibria) for events in self._events]
+        more = economy.own_bounds(parameters, block, play)
+        more += [events.bounds(block, equilibria) for events in self._events]
         return np.concatenate([sums, *more], axis=2) if more else sums
 
 

@@ -20,6 +20,7 @@ from entrygame._problem.slices import criterion_slices
 
 SLICE_POINTS = 21
 _FEWEST_MARKETS_PER_MOMENT = 10
+_PERFECT_FIT = 1e-2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,6 +109,11 @@ def build_estimate(
     )
 
     notes = [*_rejection(test), *_disagreement(table, layout.free)]
+    if best.end.value < _PERFECT_FIT:
+        notes.append(
+            "The estimate meets every bound, and so do many other points. It is an arbitrary one "
+            "of them: report only the confidence set."
+        )
     if not best.converged:
         notes.append("The best start was still improving when the search stopped.")
     notes += [

@@ -70,6 +70,13 @@ class LinearEngine(Engine):
                     f"{unused.sum():,} firms that stayed out have a value of the outcome, first in "
                     f"{panel.table.place(int(unused.argmax()))}. Only the entrants' are used."
                 )
+        effects = self.economy.unpack(vector).effects
+        if effects.min(initial=0.0) < 0 < effects.max(initial=0.0):
+            notes.append(
+                "The rivals' effects have both signs, so some games may have no pure equilibrium. "
+                "Those fit almost any data, which can make the set very wide. If theory gives the "
+                "signs, state them in bounds."
+            )
         entry = economy.regressors[0].values
         alike = (entry == entry[panel.starts[panel.market]]).all()
         if alike and economy.has_rivals and np.ptp(np.diff(panel.starts)) == 0:

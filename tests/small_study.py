@@ -33,13 +33,13 @@ subsets = { east = { any_of = ["region"], equals = "east" } }
 """ + "".join(f"{name} = {value}\n" for name, value in FIXED.items())
 
 
-def write_study(folder, firms=None):
-    frame = DESIGN.simulate(200).to_frame()
+def write_study(folder, firms=None, design=DESIGN, text=STUDY):
+    frame = design.simulate(200).to_frame()
     frame["region"] = frame["market"].map(lambda name: "east" if name < "m050" else "west")
     frame["firm"] = frame["firm"].replace(firms or {})
     folder.mkdir(exist_ok=True)
     frame.to_csv(folder / "markets.csv", index=False)
-    (folder / "study.toml").write_text(STUDY)
+    (folder / "study.toml").write_text(text)
     return folder / "study.toml"
 
 
@@ -48,3 +48,37 @@ def results(folder):
     skipped = ("progress.json", "manifest.json", "job.sbatch", ".", "slurm-")
     files = (path for path in folder.iterdir() if path.is_file())
     return {path.name: path.read_bytes() for path in files if not path.name.startswith(skipped)}
+
+
+LINEAR = DESIGNS["linear"]
+LINEAR_STUDY = """\
+[data]
+path = "markets.csv"
+
+[model]
+entry = "1 + z + w"
+outcome = "sales ~ 1 + x"
+endogenous = "v"
+instruments = "u"
+market_shock = true
+
+[estimation]
+draws = 4
+starts = 2
+moments = "sets"
+
+[inference]
+subsamples = 20
+
+[counterfactual]
+parameter_draws = 8
+subsets = { east = { any_of = ["region"], equals = "east" } }
+changes.exit = { remove = ["B"] }
+changes."<b>=more" = { covariates = { w = "w + 0.5", z = 0 } }
+
+[model.fixed]
+""" + "".join(f"{n} = {v}\n" for n, v in LINEAR.truth.items() if n not in ("effect", "outcome.v"))
+
+
+def write_linear_study(folder):
+    return write_study(folder, design=LINEAR, text=LINEAR_STUDY)

@@ -35,8 +35,8 @@ def surprise_bounds(
     firm: Ints,
     firms: int,
 ) -> Floats:
-    """(markets, 2, moments). ``profits`` (rows) and ``effects`` (rows, K) are without shocks, and in
-    their standard deviations. ``firm`` numbers each row among the named ``firms``, if any."""
+    """(markets, 2, moments). ``profits`` (rows) and ``effects`` (rows, K) are without shocks, and
+    in their standard deviations. ``firm`` numbers each row among the named ``firms``, if any."""
     draws, width = (len(offsets) - 1) // len(observed), _POOLED + 2 * firms
     out, phi, extremes = np.zeros((len(observed), 2, width)), np.empty(width), np.empty((2, width))
     for m in range(len(observed)):

@@ -55,7 +55,7 @@ class GridMoments:
         support = np.minimum.reduce([expected, *apart])
         if economy.exogenous_entry:  # structures themselves fit by construction
             support[:, -1, -1] = 0.0
-        least = max(_FEWEST_MARKETS, *np.sort(support.ravel())[::-1][MOST_MOMENTS:][:1])
+        least = np.sort(support.ravel())[::-1][MOST_MOMENTS:].max(initial=_FEWEST_MARKETS)
         kept, i, j = np.nonzero(support > least)
         if len(kept) <= len(economy.layout.free):
             raise EntrygameError(

@@ -21,7 +21,13 @@ from entrygame._problem.engine import Counterfactuals
 from entrygame._problem.estimate import require_estimable
 from entrygame._problem.multistart import SEARCHES
 from entrygame._problem.problem import Problem
-from entrygame._study.schema import LinearSection, MergerSection, Study, SubsetSection
+from entrygame._study.schema import (
+    ChangeSection,
+    LinearSection,
+    MergerSection,
+    Study,
+    SubsetSection,
+)
 
 
 @dataclass(frozen=True)
@@ -54,9 +60,16 @@ def make_plan(study: Study, markets: Markets, threads: int | None = None) -> Pla
         subsets = _subsets(markets, "merger", study.merger.subsets)
         return Plan(study, problem, _mergers(study.merger, markets, subsets), subsets)
     if section := study.counterfactual:
-        changes = {name: Change(**each.model_dump()) for name, each in section.changes.items()}
+        changes = {name: _change(name, each) for name, each in section.changes.items()}
         return Plan(study, problem, changes, _subsets(markets, "counterfactual", section.subsets))
     return Plan(study, problem, {}, {})
+
+
+def _change(name: str, section: ChangeSection) -> Change:
+    try:
+        return Change(**section.model_dump())
+    except EntrygameError as error:
+        raise EntrygameError(f"counterfactual.changes.{name}: {error}") from None
 
 
 def _mergers(

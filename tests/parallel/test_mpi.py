@@ -48,6 +48,13 @@ def test_any_number_of_ranks_writes_the_same_bytes(finished, tmp_path, ranks, th
     assert "\r" not in done.stderr
 
 
+def test_the_linear_game_writes_the_same_bytes_too(finished_linear, tmp_path):
+    study, expected = finished_linear
+    done = launch(2, "-m", "entrygame", "run", study, "--out", tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert results(tmp_path) == results(expected)
+
+
 def test_a_signal_to_one_rank_stops_all_and_other_ranks_resume(finished, tmp_path):
     study, expected = finished
     arguments = ("-m", "entrygame", "run", str(study), "--out", str(tmp_path))

@@ -237,3 +237,11 @@ def test_data_that_cannot_identify_entry_are_refused(data, change, message):
 def test_bad_settings_are_refused(estimate, options, message):
     with pytest.raises(eg.EntrygameError, match=message):
         estimate.confidence_set(**options)
+
+
+def test_initial_values_are_the_first_start(problem):
+    initial = {"price": -0.03, "nesting": 0.45, "demand.x": 0.1}
+    first = problem.estimate(starts=1, initial=initial).history.iloc[0]
+    assert first[list(initial)].to_dict() == pytest.approx(initial)
+    with pytest.raises(eg.EntrygameError, match="Did you mean 'price'"):
+        problem.estimate(initial={"prices": -0.03})

@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -210,3 +211,29 @@ def test_changed_data_and_foreign_files_are_protected(finished, tmp_path, comman
         assert command("run", study, "--out", tmp_path, "--overwrite")[0] == 2
         assert (tmp_path / name).read_text() == "{}"
         (tmp_path / name).unlink()
+
+
+def test_a_users_file_with_a_results_name_is_never_removed_or_replaced(finished, tmp_path):
+    study, out = finished[0], tmp_path / "run"
+    run(study, out, until="gmm")
+    (out / "harm.csv").write_text("mine")
+    run(study, out, "seed=1", until="estimate", overwrite=True)
+    with pytest.raises(eg.EntrygameError, match=r"harm\.csv is not from this command"):
+        run(study, out, "seed=1")
+    assert not (out / "intervals.csv").exists(), "it must refuse before the long stages"
+
+    without_merger = tmp_path / "study.toml"
+    text = re.sub(r"\[merger\].*?\n\n", "", study.read_text(), flags=re.DOTALL)
+    without_merger.write_text(
+        text.replace("markets.csv", study.with_name("markets.csv").as_posix())
+    )
+    run(without_merger, out, "seed=1", until="merger")
+    run(without_merger, out, "seed=2", until="gmm", overwrite=True)
+    assert set(results(out)) == {"markets.parquet", "gmm.csv", "gmm.parquet", "harm.csv"}
+    assert (out / "harm.csv").read_text() == "mine"
+
+
+def test_the_manifest_lists_exactly_the_files_written(finished, finished_linear):
+    for _, folder in (finished, finished_linear):
+        listed = json.loads((folder / "manifest.json").read_text())["files"]
+        assert sorted([*listed, "markets.parquet"]) == sorted(results(folder))

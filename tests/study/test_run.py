@@ -116,6 +116,25 @@ def test_every_format_opens_whole(version):
     assert run.confidence_set.sample(5)["price"].nunique() == 5
 
 
+def test_format_3_opens_whole_and_its_linear_game_gives_the_same_numbers():
+    folder = FIXTURES / "format_3"
+    run = eg.load(folder)
+    effects = run.counterfactuals["exit"]
+    for table, name in [
+        (run.gmm.to_frame(), "gmm"),
+        (run.confidence_set.intervals().drop(columns="flags"), "intervals"),
+        (run.fit.entry, "fit_entry"),
+    ]:
+        written = pd.read_csv(folder / f"{name}.csv", index_col=0)
+        np.testing.assert_allclose(table, written[table.columns])
+    slices = run.estimate.slices(points=3).query("parameter == 'effect'").set_index("value")
+    recomputed = slices.loc[run.estimate.parameters["effect"], "criterion"]
+    assert recomputed == pytest.approx(run.estimate.specification.statistic, rel=1e-6)
+    again = run.problem.counterfactual(effects.change, run.confidence_set, parameter_draws=8)
+    pd.testing.assert_frame_equal(again.outcomes(), effects.outcomes())
+    pd.testing.assert_frame_equal(again.transitions(), effects.transitions())
+
+
 def test_format_2_has_the_merger_and_the_fit():
     folder = FIXTURES / "format_2"
     run = eg.load(folder)

@@ -56,6 +56,9 @@ class ChangedEconomy:
             self._gone |= panel.rows_of(str(firm))
         frame = panel.frame.reset_index(drop=True)
         changed = frame.assign(**{n: _values(economy, n, v) for n, v in change.covariates.items()})
+        for name in (name for name in change.covariates if frame[name].dtype.kind == "b"):
+            kind = bool if changed[name].isin([0, 1]).all() else float  # a mixture would be text
+            frame[name], changed[name] = frame[name].astype(kind), changed[name].astype(kind)
         # Together, since a term such as I(x - x.mean()) would quietly undo the change.
         both = entry.for_rows(pd.concat([frame, changed], ignore_index=True), "the changed data")
         old, self._design = np.split(np.ascontiguousarray(both.values), 2)

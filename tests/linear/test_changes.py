@@ -66,6 +66,19 @@ def test_a_change_keeps_the_constants_of_center_and_may_pick_a_category():
     assert after.iloc[4]["lower"] == pytest.approx(len(frame) / len(problem.markets))
 
 
+@pytest.mark.parametrize("term", ["hub", "C(hub)"])
+@pytest.mark.parametrize("kind", [bool, int, "boolean"])
+def test_a_flag_can_be_changed_however_it_is_stored(term, kind):
+    frame = covariates(60).assign(
+        hub=lambda f: (f["w"] > 0).astype(kind), entered=lambda f: f["z"] > 0
+    )
+    problem = eg.Problem(eg.LinearModel(term), eg.read_markets(frame), draws=2)
+    truth = dict(zip(problem._engine.layout.free, [0, -50, 100], strict=True))
+    table = problem.counterfactual(eg.Change({"hub": "z > -99"}), truth).outcomes()
+    assert table["lower"][0] < 0.7
+    assert table["lower"][1] == 1
+
+
 def attempt(entry="1 + z", data=lambda frame: frame, event=None, **options):
     frame = covariates(300).assign(
         entered=lambda f: 1 * (f["z"] + f["x"] > 0), kind=lambda f: np.where(f["w"] > 0, "a", "c")
@@ -110,6 +123,7 @@ def attempt(entry="1 + z", data=lambda frame: frame, event=None, **options):
         ({"event": eg.Change({"z": "2 * y"})}, "uses 'y'"),
         ({"event": eg.Change({"z": "np.log(z)"})}, r"row \d+ .*not a finite number"),
         ({"event": eg.Change({"z": "z + 1"}), "entry": "I(z - np.mean(z))"}, "other rows"),
+        ({"event": eg.Change({"z": 7}), "entry": "C(np.ceil(z / 99) + (z > 6))"}, "no coefficient"),
         ({"event": eg.Change({"kind": "b"}), "entry": "z + kind"}, "Unknown category"),
     ],
 )

@@ -17,7 +17,7 @@ from entrygame._counterfactual.tally import Subsets, Tally
 from entrygame._counterfactual.transition_tables import transition_tables
 from entrygame._counterfactual.transitions import Pairs, Succession, Transitions
 from entrygame._model.draws import Draws
-from entrygame._model.economy import Economy, PricingParameters
+from entrygame._model.pricing import PricingEconomy, PricingParameters
 from entrygame._model.solved import solve
 from entrygame._parallel.journal import pack, remembered, unpack
 from entrygame._parallel.workers import Workers
@@ -51,10 +51,10 @@ class Analysis:
 
     def __init__(
         self,
-        economy: Economy,
+        economy: PricingEconomy,
         mergers: Sequence[Merger],
         marks: Mapping[str, Bools],
-        draws_of: Callable[[Economy, str], Draws],
+        draws_of: Callable[[PricingEconomy, str], Draws],
     ) -> None:
         self._observed, self._merger, self._subsets = economy, mergers[0], Subsets(marks)
         self._added: Bools = np.zeros(len(economy.panel.frame), np.bool_)

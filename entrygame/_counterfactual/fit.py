@@ -9,10 +9,10 @@ from entrygame._arrays import Floats, Ints
 from entrygame._counterfactual.selection import count_shocks, in_turn, shock_table, shock_width
 from entrygame._game.enumeration import MAX_FIRMS, count_firms
 from entrygame._kernel import kernel
-from entrygame._model.base import AnyEconomy
 from entrygame._model.draws import Draws
-from entrygame._model.economy import Economy, PricingParameters
+from entrygame._model.economy import AnyEconomy
 from entrygame._model.parameters import Parameters
+from entrygame._model.pricing import PricingEconomy, PricingParameters
 from entrygame._model.solved import solve
 from entrygame._parallel.workers import Workers
 from entrygame._progress import count
@@ -74,7 +74,7 @@ def _count_entry(
 
 
 def outcome_fit(
-    economy: Economy, draws: Draws, parameters: PricingParameters, workers: Workers
+    economy: PricingEconomy, draws: Draws, parameters: PricingParameters, workers: Workers
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The shares of observed prices and shares inside the model's central 95% for that entrant,
     and histograms of the shocks. Each game plays its equilibria in turn."""

@@ -14,7 +14,7 @@ from entrygame._counterfactual.levels import level_table, with_percent
 from entrygame._counterfactual.merger import Merger
 from entrygame._counterfactual.tally import Subsets
 from entrygame._counterfactual.transition_tables import ALL_FIRMS
-from entrygame._model.economy import Economy, PricingParameters
+from entrygame._model.pricing import PricingEconomy, PricingParameters
 
 _OUTCOMES = (
     *("fare", "hhi", "consumer_surplus", "quantity"),
@@ -23,7 +23,7 @@ _OUTCOMES = (
 
 
 class FixedStructure:
-    def __init__(self, economy: Economy, merger: Merger, subsets: Subsets) -> None:
+    def __init__(self, economy: PricingEconomy, merger: Merger, subsets: Subsets) -> None:
         panel = economy.panel
         self._economy, self._merger, self._subsets = economy, merger, subsets
         self._rows = rows = np.flatnonzero(panel.entered)

@@ -15,10 +15,10 @@ from entrygame._counterfactual.members import over_members
 from entrygame._counterfactual.merged import MergedEconomy
 from entrygame._counterfactual.tally import Subsets, Tally
 from entrygame._counterfactual.transition_tables import ALL_FIRMS
-from entrygame._data.markets import Panel
+from entrygame._data.panel import Panel
 from entrygame._elementary import add_multiple
 from entrygame._kernel import inlined, kernel
-from entrygame._model.economy import PricingParameters
+from entrygame._model.pricing import PricingParameters
 from entrygame._model.solved import Solved
 
 # The first three count only where a market is served, which no selection rule affects.

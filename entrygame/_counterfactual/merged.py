@@ -11,8 +11,8 @@ from entrygame._counterfactual.remedy import identity_columns
 from entrygame._counterfactual.scenarios import SCENARIOS, better
 from entrygame._errors import EntrygameError, require_choice
 from entrygame._model.draws import Draws
-from entrygame._model.economy import Economy, PricingParameters
 from entrygame._model.equations import Shocks
+from entrygame._model.pricing import PricingEconomy, PricingParameters
 from entrygame._model.solved import Solved, solve
 
 _MORE_IS_BETTER = np.array([1.0, -1.0, -1.0])  # demand, marginal cost, fixed cost
@@ -26,7 +26,7 @@ class MergedEconomy:
     marks the rows of a remedy's entrant, and ``touched`` the markets whose game changes.
     """
 
-    def __init__(self, economy: Economy, merger: Merger, fresh: Draws, added: Bools) -> None:
+    def __init__(self, economy: PricingEconomy, merger: Merger, fresh: Draws, added: Bools) -> None:
         panel = economy.panel
         economy.require_endogenous_entry("merge firms in")
         for role in ("survivor", "target"):

@@ -8,12 +8,12 @@ import pandas as pd
 
 from entrygame._arrays import Bools
 from entrygame._counterfactual.merger import Remedy
-from entrygame._data.markets import Panel
+from entrygame._data.panel import Panel
 from entrygame._errors import EntrygameError, require_choice, require_number
-from entrygame._model.economy import Economy
+from entrygame._model.pricing import PricingEconomy
 
 
-def with_entrant(economy: Economy, remedy: Remedy) -> tuple[Economy, Bools]:
+def with_entrant(economy: PricingEconomy, remedy: Remedy) -> tuple[PricingEconomy, Bools]:
     """The wider economy, and which of its rows are new. Its markets are in the same order."""
     panel, frame = economy.panel, economy.panel.frame
     if unknown := sorted({*remedy.markets} - {*panel.market_labels}, key=str):
@@ -39,7 +39,7 @@ def with_entrant(economy: Economy, remedy: Remedy) -> tuple[Economy, Bools]:
     return economy.on_rows(Panel(table, firms)), np.asarray(order >= len(frame))
 
 
-def identity_columns(economy: Economy) -> set[str]:
+def identity_columns(economy: PricingEconomy) -> set[str]:
     """The columns that say who a firm is: categories, and 0/1 columns constant by firm."""
     frame = economy.panel.frame
     return {"firm", *(name for each in economy.regressors for name in each.categories)} | {
@@ -51,7 +51,7 @@ def identity_columns(economy: Economy) -> set[str]:
     }
 
 
-def _values(economy: Economy, remedy: Remedy, chosen: pd.DataFrame, name: str) -> Any:
+def _values(economy: PricingEconomy, remedy: Remedy, chosen: pd.DataFrame, name: str) -> Any:
     frame, is_identity = economy.panel.frame, name in identity_columns(economy)
     if name in remedy.characteristics:
         value = remedy.characteristics[name]

@@ -5,8 +5,8 @@ import pandas as pd
 
 from entrygame._arrays import Bools, Floats, Ints
 from entrygame._game.enumeration import Equilibria
-from entrygame._model.base import AnyEconomy
 from entrygame._model.draws import Draws
+from entrygame._model.economy import AnyEconomy
 from entrygame._model.equations import Shocks
 from entrygame._model.parameters import Parameters
 from entrygame._parallel.workers import Workers

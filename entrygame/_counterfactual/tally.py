@@ -8,7 +8,7 @@ import pandas as pd
 
 from entrygame._arrays import Bools, Floats, Ints
 from entrygame._data.cells import label
-from entrygame._data.markets import Panel
+from entrygame._data.panel import Panel
 from entrygame._errors import EntrygameError
 from entrygame._kernel import kernel
 from entrygame._parallel.workers import summable

@@ -17,7 +17,7 @@ import pandas as pd
 
 from entrygame._arrays import Bools, Floats, Ints
 from entrygame._counterfactual.tally import Subsets, Tally
-from entrygame._data.markets import Panel
+from entrygame._data.panel import Panel
 from entrygame._elementary import lowest_bit
 from entrygame._game.enumeration import Equilibria
 from entrygame._kernel import inlined, kernel

@@ -6,7 +6,8 @@ import pandas as pd
 
 from entrygame._data.files import Source
 from entrygame._data.grids import MOST_ROWS
-from entrygame._data.markets import OUTCOMES, Markets
+from entrygame._data.markets import Markets
+from entrygame._data.panel import OUTCOMES
 from entrygame._data.reader import checked_markets, read_unserved
 from entrygame._errors import EntrygameError, announce, require_choice
 

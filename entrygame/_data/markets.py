@@ -9,8 +9,6 @@ from entrygame._data.panel import OUTCOMES, Panel
 from entrygame._display import as_html
 from entrygame._errors import require_choice
 
-__all__ = ["OUTCOMES", "Markets", "Panel"]
-
 
 class Markets:
     """A checked table with one row per market and potential entrant.

@@ -10,8 +10,9 @@ from pandas.api.types import infer_dtype
 from entrygame._data import cells
 from entrygame._data.columns import as_table, find_cells, read_table, require_columns
 from entrygame._data.files import Options, Source
-from entrygame._data.markets import OUTCOMES, Markets, Panel
+from entrygame._data.markets import Markets
 from entrygame._data.names import plain_name
+from entrygame._data.panel import OUTCOMES, Panel
 from entrygame._data.rows import potential_entrants, refuse_active_outsiders
 from entrygame._data.sales import with_sales
 from entrygame._data.table import Table, all_problems

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from entrygame._data import cells
-from entrygame._data.markets import OUTCOMES, Panel
+from entrygame._data.panel import OUTCOMES, Panel
 from entrygame._data.table import Table
 from entrygame._errors import EntrygameError
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from entrygame._arrays import Bools, Floats
 from entrygame._data import cells
-from entrygame._data.markets import Panel
+from entrygame._data.panel import Panel
 
 _ROUNDING = 1e-3  # how far a rounded share may be from its quantity
 

@@ -11,7 +11,7 @@ from entrygame._exogenous.first_stage import demand_first_stage, weak_instrument
 from entrygame._exogenous.instruments import instrument_matrix
 from entrygame._exogenous.linear import Linear, clustered_covariance, pseudo_inverse
 from entrygame._exogenous.result import PointEstimate, invalid_demand
-from entrygame._model.economy import Economy
+from entrygame._model.pricing import PricingEconomy
 from entrygame._model.specification import Model
 from entrygame._parallel.resources import serial_algebra
 
@@ -46,7 +46,7 @@ def estimate_demand(
         raise EntrygameError(f"Expected Markets from read_markets, not {type(markets).__name__}.")
     markets._panel.require("estimate_demand", "price", "quantity", "market_size")
     markets._panel.require_single_products("estimate_demand")
-    economy = Economy(Model(demand, "1", "1", instruments=instruments), markets._panel)
+    economy = PricingEconomy(Model(demand, "1", "1", instruments=instruments), markets._panel)
     panel, source = economy.panel, economy.panel.table.source
     equation = Linear.holding(economy, 0, {} if nested else {"nesting": 0.0})
     clusters = panel.market[panel.entered]

@@ -13,13 +13,13 @@ from entrygame._exogenous.first_stage import demand_first_stage, weak_instrument
 from entrygame._exogenous.instruments import instrument_matrix
 from entrygame._exogenous.linear import Linear, clustered_covariance, pseudo_inverse
 from entrygame._exogenous.result import PointEstimate
-from entrygame._model.economy import Economy
+from entrygame._model.pricing import PricingEconomy
 
 COST_FLOOR = 0.01  # as a share of price, for implied costs that have no logarithm
 _SECOND_MOMENTS = ("var.demand", "var.marginal_cost", "cov.demand.marginal_cost")
 
 
-def log_costs(economy: Economy, price: float, nesting: float) -> tuple[Floats, int]:
+def log_costs(economy: PricingEconomy, price: float, nesting: float) -> tuple[Floats, int]:
     """The entrants' implied log marginal costs, and how many of them were raised to the floor."""
     prices = economy.panel.price[economy.panel.entered]
     costs = prices - economy.markups(price, nesting)[economy.panel.entered]
@@ -27,7 +27,7 @@ def log_costs(economy: Economy, price: float, nesting: float) -> tuple[Floats, i
     return np.log(np.maximum(costs, floor)), int((costs < floor).sum())
 
 
-def estimate_gmm(economy: Economy) -> PointEstimate:
+def estimate_gmm(economy: PricingEconomy) -> PointEstimate:
     panel, fixed = economy.panel, economy.layout.fixed
     demand, supply = Linear.holding(economy, 0, fixed), Linear.holding(economy, 1, fixed)
     for equation in (demand, supply):

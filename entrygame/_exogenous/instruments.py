@@ -3,7 +3,7 @@
 import numpy as np
 
 from entrygame._arrays import Floats
-from entrygame._data.markets import Panel
+from entrygame._data.panel import Panel
 from entrygame._model.collinearity import independent_columns
 
 MOST_NAMED_FIRMS = 30

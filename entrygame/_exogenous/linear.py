@@ -8,7 +8,7 @@ import pandas as pd
 from entrygame._arrays import Floats, Ints
 from entrygame._errors import EntrygameError
 from entrygame._model.collinearity import independent_columns, refuse_collinear
-from entrygame._model.economy import Economy
+from entrygame._model.pricing import PricingEconomy
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Linear:
     offset: Floats
 
     @classmethod
-    def holding(cls, economy: Economy, equation: int, held: dict[str, float]) -> "Linear":
+    def holding(cls, economy: PricingEconomy, equation: int, held: dict[str, float]) -> "Linear":
         regressors = economy.regressors[equation]
         names, values = regressors.names, regressors.values
         if regressors.equation == "demand":

@@ -11,7 +11,8 @@ from entrygame._arrays import Floats
 from entrygame._data import cells
 from entrygame._data.columns import read_table, require_columns
 from entrygame._data.files import Options, Source
-from entrygame._data.markets import OUTCOMES, Markets, Panel
+from entrygame._data.markets import Markets
+from entrygame._data.panel import OUTCOMES, Panel
 from entrygame._errors import EntrygameError
 from entrygame._fixed_structure.products import Products, without_intercept
 from entrygame._model.collinearity import refuse_collinear

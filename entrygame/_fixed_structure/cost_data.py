@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from entrygame._arrays import Bools, Floats
-from entrygame._data.markets import Markets, Panel
+from entrygame._data.markets import Markets
 from entrygame._data.names import plain_name
+from entrygame._data.panel import Panel
 from entrygame._errors import EntrygameError
 from entrygame._fixed_structure.products import Products
 from entrygame._fixed_structure.sizes import Size

@@ -9,7 +9,8 @@ import pandas as pd
 
 from entrygame._arrays import Floats, Ints
 from entrygame._data import cells
-from entrygame._data.markets import OUTCOMES, Markets, Panel
+from entrygame._data.markets import Markets
+from entrygame._data.panel import OUTCOMES, Panel
 from entrygame._errors import EntrygameError, require_choice, suggest
 from entrygame._model.regressors import Regressors, build_regressors, parse_formula, words_of
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from entrygame._arrays import Floats, Ints
-from entrygame._data.markets import OUTCOMES, Panel
+from entrygame._data.panel import OUTCOMES, Panel
 from entrygame._elementary import add_multiple
 from entrygame._errors import EntrygameError
 from entrygame._game.enumeration import Equilibria
@@ -17,7 +17,7 @@ from entrygame._linear.outcome import entrants_terms, outcome_values
 from entrygame._linear.rivals import Rivals
 from entrygame._linear.specification import LinearModel, outcome_sides
 from entrygame._linear.surprises import surprise_bounds, surprise_names
-from entrygame._model.base import BaseEconomy, Columns, Play, Scales
+from entrygame._model.economy import Columns, Economy, Play, Scales
 from entrygame._model.equations import Shocks, add_by_market, linear_indices
 from entrygame._model.parameters import Layout, Parameters
 from entrygame._model.regressors import Regressors
@@ -31,7 +31,7 @@ class LinearParameters(Parameters):
     factors: Floats | None
 
 
-class LinearEconomy(BaseEconomy[LinearParameters]):
+class LinearEconomy(Economy[LinearParameters]):
     """The shocks are ν and then ξ. ``equations`` are ``regressors`` with the endogenous terms."""
 
     def __init__(self, model: LinearModel, panel: Panel) -> None:

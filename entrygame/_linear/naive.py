@@ -13,8 +13,8 @@ from entrygame._errors import EntrygameError
 from entrygame._exogenous.linear import pseudo_inverse
 from entrygame._exogenous.result import PointEstimate
 from entrygame._linear.economy import LinearEconomy
-from entrygame._model.base import Columns
 from entrygame._model.collinearity import independent_columns, refuse_collinear
+from entrygame._model.economy import Columns
 
 _NEWTON_STEPS = 25
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from entrygame._arrays import Floats
-from entrygame._data.markets import Panel
+from entrygame._data.panel import Panel
 from entrygame._errors import EntrygameError
 from entrygame._model.regressors import Regressors, build_regressors, words_of
 

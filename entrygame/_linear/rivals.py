@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from entrygame._arrays import Bools, Floats, Ints
-from entrygame._data.markets import Panel
+from entrygame._data.panel import Panel
 from entrygame._errors import EntrygameError
 from entrygame._game.enumeration import MAX_FIRMS
 from entrygame._linear.specification import LinearModel

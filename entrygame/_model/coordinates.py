@@ -9,7 +9,7 @@ import numpy as np
 
 from entrygame._arrays import Floats
 from entrygame._errors import EntrygameError
-from entrygame._model.base import AnyEconomy
+from entrygame._model.economy import AnyEconomy
 
 _LARGEST_CORRELATION = 0.99
 _DEVIATIONS = np.array([1e-3, 1e2])  # in the shock's unit

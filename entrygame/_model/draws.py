@@ -6,7 +6,7 @@ import threading
 import numpy as np
 
 from entrygame._arrays import Floats
-from entrygame._model.base import AnyEconomy
+from entrygame._model.economy import AnyEconomy
 from entrygame._model.equations import Shocks
 from entrygame._model.streams import Stream
 

@@ -1,150 +1,199 @@
-"""Entry and pricing on a panel: what firms would earn, and what observed outcomes imply."""
+"""What the moments, the search and the fit ask of a game. docs/new-game.md has a guide."""
 
-import copy
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from entrygame._arrays import Floats, Ints
-from entrygame._data.markets import Panel
-from entrygame._game.competition import competition_named
-from entrygame._game.enumeration import Equilibria
-from entrygame._model.base import (
-    BaseEconomy,
-    Columns,
-    Play,
-    Scales,
-    design_matrix,
-    group_labels,
-    refuse_crowds,
-)
-from entrygame._model.equations import Shocks, add_by_market, implied_shocks, values_and_hurdles
+from entrygame._data import cells
+from entrygame._data.panel import Panel
+from entrygame._errors import EntrygameError, require_choice
+from entrygame._game.enumeration import MAX_FIRMS, Equilibria
+from entrygame._model.collinearity import refuse_collinear
+from entrygame._model.equations import Shocks, linear_indices
 from entrygame._model.parameters import Layout, Parameters
-from entrygame._model.regressors import EQUATIONS
-from entrygame._model.specification import Model
+from entrygame._model.regressors import Regressors, build_regressors, words_of
+from entrygame._model.specification import Specification
 
-_LARGEST_NESTING = 0.99
-_MEAN_PRICE_IN_UTILS = (1e-2, 1e3)
+Unpacked = TypeVar("Unpacked", bound=Parameters)
+Columns = dict[str, Floats]
+
+
+class Play(NamedTuple):
+    """A block's games: the observed part of each equation, the shocks, and the equilibria."""
+
+    indices: Floats
+    shocks: Shocks
+    equilibria: Equilibria
 
 
 @dataclass(frozen=True, eq=False)
-class PricingParameters(Parameters):
-    price: float
-    nesting: float
+class Scales:
+    """What the search needs to know of the data's units.
+
+    ``columns`` has, for each equation, what each parameter multiplies. ``units`` has the size of
+    each shock, and ``limits`` keeps the game's own parameters in a range.
+    """
+
+    columns: list[Columns]
+    units: Floats
+    limits: Mapping[str, tuple[float, float]]
 
 
-class Economy(BaseEconomy[PricingParameters]):
-    revealed = ("demand", "cost")
-    grid_in_deviations = False
+class Economy(ABC, Generic[Unpacked]):
+    """A model applied to a panel.
 
-    def __init__(self, model: Model, panel: Panel) -> None:
-        observed = ("price", "quantity") if "entered" in panel.frame else ()  # or yet to simulate
-        panel.require("A Model of entry and pricing", *observed, "market_size")
-        super().__init__(model, panel, {name: getattr(model, name) for name in EQUATIONS})
-        self.competition = competition_named(model.competition)
-        self.exogenous_entry = model.exogenous_entry
-        modelled = len(EQUATIONS) - model.exogenous_entry
-        self.layout = Layout(model, ["price", "nesting"], self.regressors, modelled)
-        self._log_size = np.log(panel.market_size)
+    ``regressors`` has each equation's exogenous part, in the order of the layout's shocks.
+    ``revealed`` names the shocks, at most two, that can be worked out for a firm that entered.
+    The pooled moments add any ``own_moments``, and with ``pairs_matter`` the joint entry of each
+    two firms.
+    """
 
-    def on_rows(self, panel: Panel) -> "Economy":
-        """For simulation alone: the same terms and markets, with other potential entrants."""
+    layout: Layout
+    revealed: tuple[str, ...]
+    own_moments: Sequence[str] = ()
+    exogenous_entry = False
+    pairs_matter = False
+    has_rivals = True
+    grid_in_deviations: ClassVar[bool] = True
+
+    def __init__(self, model: Specification, panel: Panel, formulas: Mapping[str, str]) -> None:
+        panel.require_single_products("An entry model")
         refuse_crowds(panel)
-        other, frame = copy.copy(self), panel.frame.reset_index(drop=True)
-        other.panel, other._log_size = panel, np.log(panel.market_size)
-        other.regressors = [each.for_rows(frame, "the added firm") for each in self.regressors]
-        other._design = design_matrix(other.regressors)
-        other.group_labels = group_labels(panel, self.model.group_shock)
-        return other
+        words = words_of(" ".join([*formulas.values(), model.instruments or ""]))
+        self.model = model
+        self.panel = panel = panel.answering_to([*words, model.group_shock or "market"])
+        self.regressors = [build_regressors(*each, panel) for each in formulas.items()]
+        self.instruments = build_regressors("instruments", model.instruments or "1", panel)
+        self.group_labels = group_labels(panel, model.group_shock)
+        # For each market, the unit that is independent of all others: its group, or itself.
+        units = np.array(self.group_labels or panel.market_labels, object)[panel.starts[:-1]]
+        self.clusters: Ints = pd.factorize(units)[0].astype(np.int64)
+        self.independent_markets = int(self.clusters.max()) + 1
+        self._design = design_matrix(self.regressors)
 
-    def unpack(self, vector: Floats) -> PricingParameters:
-        shared = vars(self.layout.unpack(vector))
-        return PricingParameters(**shared, price=float(vector[0]), nesting=float(vector[1]))
+    @abstractmethod
+    def unpack(self, vector: Floats) -> Unpacked:
+        """The layout's vector, in the form that the methods below take."""
+
+    @abstractmethod
+    def shocks(self, parameters: Unpacked, block: range, normals: Shocks) -> Shocks:
+        """From independent standard normals to the model's shocks."""
+
+    @abstractmethod
+    def equilibria(
+        self, parameters: Unpacked, block: range, indices: Floats, shocks: Shocks
+    ) -> Equilibria:
+        """Game ``m * draws + r`` is draw r of the block's market m."""
+
+    @abstractmethod
+    def revealed_shocks(self, shocks: Shocks) -> Floats:
+        """An array (shocks, rows, draws) that starts with the revealed ones, and has at least 2."""
+
+    @abstractmethod
+    def revealed_deviations(self, parameters: Unpacked) -> Floats:
+        """The standard deviations of those first two, kept away from zero."""
+
+    @abstractmethod
+    def residuals(self, parameters: Unpacked, indices: Floats, rows: slice = slice(None)) -> Floats:
+        """(2, rows): the same two in the data. Only the entrants' are read."""
+
+    @abstractmethod
+    def outcomes(self, parameters: Unpacked, play: Play, played: Ints) -> Columns:
+        """The columns of simulated data beside ``entered``, from one game in every market."""
+
+    @abstractmethod
+    def scales(self) -> Scales: ...
+
+    def own_bounds(self, parameters: Unpacked, block: range, play: Play) -> list[Floats]:
+        """For any ``own_moments``, an array like that of `Moments.bounds`."""
+        return []
+
+    def longest_steps(self, vector: Floats) -> dict[str, float]:
+        """For parameters whose columns may barely vary: the most that one step should be."""
+        return {}
+
+    def about_rivals(self, by_firm: Columns) -> tuple[Columns, Columns]:
+        """From the columns that differ within markets: instruments for all moments, and further
+        ones for the means."""
+        panel = self.panel
+        return {}, {f"rivals' {n}": panel.total(c)[panel.market] - c for n, c in by_firm.items()}
+
+    @cached_property
+    def exogenous(self) -> Columns:
+        """Every regressor and instrument that varies, once."""
+        return {
+            term: column
+            for matrix in (*self.regressors, self.instruments)
+            for term, column in zip(matrix.terms, matrix.values.T, strict=True)
+            if np.ptp(column) > 0
+        }
 
     @property
     def conditions(self) -> Columns:
-        return self.exogenous | {"log(market_size)": self._log_size}
+        """All that the moments may condition on."""
+        return self.exogenous
 
-    def scales(self) -> Scales:
-        """Whitening demand with price centres it. It is nearly collinear with the intercept."""
-        panel, columns = self.panel, [each.by_name for each in self.regressors]
-        demand = columns[0] | {"price": panel.price, "nesting": self.log_within_share}
-        columns[0] = {name: column[panel.entered] for name, column in demand.items()}
-        upper, lower = -np.array(_MEAN_PRICE_IN_UTILS) / np.nanmean(panel.price)
-        limits = {"price": (lower, upper), "nesting": (0.0, _LARGEST_NESTING)}
-        return Scales(columns, np.ones(len(EQUATIONS)), limits)
+    def indices(self, parameters: Unpacked, rows: slice = slice(None)) -> Floats:
+        """(equations, rows): each equation's regressors times their coefficients."""
+        counts = (len(each.terms) for each in self.regressors)
+        parts = tuple(c[:n] for c, n in zip(parameters.coefficients, counts, strict=True))
+        return linear_indices(self._design[rows], parts)
 
-    def longest_steps(self, vector: Floats) -> dict[str, float]:
-        return {"price": abs(vector[0]), "nesting": 1.0}
+    def play(self, parameters: Unpacked, block: range, normals: Shocks) -> Play:
+        indices = self.indices(parameters, self.panel.rows(block))
+        shocks = self.shocks(parameters, block, normals)
+        return Play(indices, shocks, self.equilibria(parameters, block, indices, shocks))
 
-    def shocks(self, parameters: PricingParameters, block: range, normals: Shocks) -> Shocks:
-        return normals.scaled(parameters)
+    def reveal(self, parameters: Unpacked, block: range, play: Play) -> tuple[Floats, Floats]:
+        """The revealed shocks in the simulation, and in the data."""
+        residuals = self.residuals(parameters, play.indices, self.panel.rows(block))
+        return self.revealed_shocks(play.shocks), residuals
 
-    def revealed_shocks(self, shocks: Shocks) -> Floats:
-        return shocks.firm
+    def bytes_per_draw(self, block: range) -> int:
+        rows = self.panel.rows(block)
+        shared = self.model.market_shock + bool(self.group_labels)
+        return 8 * (len(self.regressors) * int(rows.stop - rows.start) + shared * len(block))
 
-    def revealed_deviations(self, parameters: PricingParameters) -> Floats:
-        return np.asarray(np.maximum(np.linalg.norm(parameters.loading[:2], axis=1), 0.02))
-
-    def payoffs(
-        self, parameters: PricingParameters, block: range, indices: Floats, shocks: Shocks
-    ) -> tuple[Floats, Floats]:
-        """Each firm's value d - a c and log hurdle ln(a F / M), both (rows, draws)."""
-        log_size = self._log_size[self.panel.rows(block)]
-        value, log_hurdle = values_and_hurdles(indices, shocks.firm, log_size, parameters.price)
-        for shared in (shocks.market, shocks.group):
-            if shared is not None:
-                add_by_market(shared, self.panel.local_starts(block), log_hurdle)
-        return value, log_hurdle
-
-    def equilibria(
-        self, parameters: PricingParameters, block: range, indices: Floats, shocks: Shocks
-    ) -> Equilibria:
+    def require_endogenous_entry(self, action: str) -> None:
         if self.exogenous_entry:
-            observed = self.panel.structures[block.start : block.stop]
-            return Equilibria.known(np.repeat(observed, shocks.firm.shape[2]))
-        return self.competition.equilibria(
-            *self.payoffs(parameters, block, indices, shocks),
-            self.panel.local_starts(block),
-            parameters.nesting,
-        )
+            raise EntrygameError(f"A model with exogenous_entry has no entry game to {action}.")
 
-    def outcomes(self, parameters: PricingParameters, play: Play, played: Ints) -> Columns:
-        panel, (indices, shocks, _) = self.panel, play
-        cells, value = (panel.market, panel.slot), np.zeros((panel.markets, panel.most_firms))
-        value[cells] = self.payoffs(parameters, range(panel.markets), indices, shocks)[0][:, 0]
-        markups, log_shares = self.competition.outcomes(value, played, parameters.nesting)
-        cost = np.exp(indices[1] + shocks.firm[1, :, 0])
-        return {
-            "price": cost + markups[cells] / -parameters.price,
-            "quantity": np.exp(log_shares[cells]) * panel.market_size,
-        }
+    def refuse_collinear_regressors(self) -> None:
+        """Only free coefficients count: fixing one of a collinear pair is a valid remedy."""
+        for equation in self.regressors:
+            free = [k for k, name in enumerate(equation.names) if name in self.layout.free]
+            terms = [equation.terms[k] for k in free]
+            where = f"{self.panel.table.source}, {equation.equation} formula"
+            refuse_collinear(equation.values[:, free], terms, where)
 
-    @cached_property
-    def log_odds(self) -> Floats:
-        """ln s_j - ln(1 - S), the left side of the demand equation. NaN for firms that are out."""
-        return np.log(self.panel.share) - np.log1p(-self.panel.inside_share)
 
-    @cached_property
-    def log_within_share(self) -> Floats:
-        return np.log(self.panel.within_share)
+AnyEconomy = Economy[Any]
 
-    def markups(self, price: float, nesting: float) -> Floats:
-        """p - c at the observed shares."""
-        return self.competition.markups(self.panel.share, self.panel.within_share, nesting) / -price
 
-    def elasticities(self, price: float, nesting: float) -> Floats:
-        """Own-price elasticities at the observed prices and shares."""
-        panel = self.panel
-        response = (1 - nesting * panel.within_share) / (1 - nesting) - panel.share
-        return price * panel.price * response
+def design_matrix(regressors: Iterable[Regressors]) -> Floats:
+    return np.ascontiguousarray(np.hstack([each.values for each in regressors]))
 
-    def residuals(
-        self, parameters: PricingParameters, indices: Floats, rows: slice = slice(None)
-    ) -> Floats:
-        """(2, rows): the entrants' ξ and η. Where the markup exceeds the price, η is -∞."""
-        panel, price, nesting = self.panel, parameters.price, parameters.nesting
-        markups = self.competition.markups(panel.share[rows], panel.within_share[rows], nesting)
-        observed = self.log_odds[rows], self.log_within_share[rows], panel.price[rows]
-        return implied_shocks(*observed, markups, indices, price, nesting)
+
+def refuse_crowds(panel: Panel) -> None:
+    panel.table.refuse(
+        panel.slot == MAX_FIRMS,
+        "firm",
+        f"this market has more than {MAX_FIRMS} potential entrants, which is the limit. "
+        "Group small firms into one.",
+    )
+
+
+def group_labels(panel: Panel, column: str | None) -> list[str]:
+    if column is None:
+        return []
+    require_choice("group_shock column", column, panel.frame.columns)
+    groups = np.array(cells.labels(panel.table, column), object)
+    differs = groups != groups[panel.starts[panel.market]]
+    panel.table.refuse(differs, column, "the group differs within this market.")
+    return list(groups)

@@ -4,13 +4,13 @@ import numpy as np
 
 from entrygame._arrays import Floats, Ints
 from entrygame._model.draws import Draws
-from entrygame._model.economy import Economy, PricingParameters
+from entrygame._model.pricing import PricingEconomy, PricingParameters
 from entrygame._model.solved import solve
 from entrygame._parallel.workers import Workers
 
 
 def fixed_cost_bounds(
-    economy: Economy, draws: Draws, parameters: PricingParameters, workers: Workers
+    economy: PricingEconomy, draws: Draws, parameters: PricingParameters, workers: Workers
 ) -> Floats:
     """(2, 2): least and greatest mean fixed cost, and mean of fixed cost over variable profit."""
     panel = economy.panel

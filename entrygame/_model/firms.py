@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from entrygame._arrays import Ints
-from entrygame._data.markets import Panel
+from entrygame._data.panel import Panel
 from entrygame._errors import EntrygameError
 
 MOST_PAIRED = 10  # their 45 pairs fit in the bits of one integer

@@ -12,8 +12,8 @@ from formulaic import Formula, ModelSpec, SimpleFormula
 from formulaic.errors import DataMismatchWarning, FactorEvaluationError
 
 from entrygame._arrays import Floats
-from entrygame._data.markets import OUTCOMES, Panel
 from entrygame._data.numerals import read_number
+from entrygame._data.panel import OUTCOMES, Panel
 from entrygame._data.table import all_problems
 from entrygame._errors import EntrygameError, suggest
 

@@ -8,8 +8,8 @@ from entrygame._arrays import Bools, Floats, Ints
 from entrygame._elementary import exp
 from entrygame._game.enumeration import Equilibria
 from entrygame._kernel import kernel
-from entrygame._model.economy import Economy, PricingParameters
 from entrygame._model.equations import Shocks
+from entrygame._model.pricing import PricingEconomy, PricingParameters
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Solved:
 
 
 def solve(
-    economy: Economy,
+    economy: PricingEconomy,
     parameters: PricingParameters,
     block: range,
     indices: Floats,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from entrygame._arrays import Floats, Ints
-from entrygame._model.base import AnyEconomy
+from entrygame._model.economy import AnyEconomy
 
 _CUTS = (-3, -2, -1, -0.5, 0, 0.5, 1, 2, 3)  # in standard deviations (appendix C of the paper)
 _SMALLEST_CELL = 100

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from entrygame._arrays import Floats
 from entrygame._game.enumeration import Equilibria
-from entrygame._model.base import AnyEconomy, Play
 from entrygame._model.draws import Draws
+from entrygame._model.economy import AnyEconomy, Play
 from entrygame._model.parameters import Parameters
 from entrygame._model.streams import Stream
 from entrygame._moments.grid import GridMoments

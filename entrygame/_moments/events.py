@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from entrygame._arrays import Floats, Ints
-from entrygame._data.markets import Panel
+from entrygame._data.panel import Panel
 from entrygame._elementary import lowest_bit
 from entrygame._game.enumeration import Equilibria
 from entrygame._kernel import inlined, kernel

@@ -12,8 +12,8 @@ from entrygame._arrays import Floats, Ints
 from entrygame._errors import EntrygameError
 from entrygame._game.enumeration import MAX_FIRMS, Equilibria
 from entrygame._kernel import kernel
-from entrygame._model.base import AnyEconomy, Play
 from entrygame._model.draws import Draws
+from entrygame._model.economy import AnyEconomy, Play
 from entrygame._model.firms import label_of, named_firms
 from entrygame._model.parameters import Parameters
 from entrygame._moments.cells import market_cells

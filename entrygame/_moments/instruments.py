@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from entrygame._arrays import Floats
-from entrygame._model.base import AnyEconomy
 from entrygame._model.collinearity import independent_columns
+from entrygame._model.economy import AnyEconomy
 
 _LIMIT = 3.0  # in standard deviations, so that no single market can drive a moment
 _MOST_PRODUCTS = 3

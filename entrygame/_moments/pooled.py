@@ -7,8 +7,8 @@ import numpy as np
 from entrygame._arrays import Floats, Ints
 from entrygame._game.enumeration import MAX_FIRMS
 from entrygame._kernel import inlined, kernel, summing
-from entrygame._model.base import AnyEconomy, Play
 from entrygame._model.draws import Draws
+from entrygame._model.economy import AnyEconomy, Play
 from entrygame._model.parameters import Parameters
 from entrygame._moments.events import joint_entry
 from entrygame._moments.instruments import build_instruments

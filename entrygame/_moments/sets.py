@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from entrygame._arrays import Floats, Ints
-from entrygame._model.base import AnyEconomy
 from entrygame._model.draws import Draws
+from entrygame._model.economy import AnyEconomy
 from entrygame._model.firms import label_of
 from entrygame._model.parameters import Parameters
 from entrygame._moments.cells import market_cells

@@ -15,9 +15,9 @@ from entrygame._errors import EntrygameError
 from entrygame._exogenous.result import PointEstimate
 from entrygame._inference.criterion import Criterion, Space, contribution_variances, weights_from
 from entrygame._inference.outward import Quantity
-from entrygame._model.base import AnyEconomy
 from entrygame._model.coordinates import Coordinates
 from entrygame._model.draws import Draws
+from entrygame._model.economy import AnyEconomy
 from entrygame._model.streams import Stream
 from entrygame._moments.contributions import FAMILIES, Moments, contributions, model_covariance
 from entrygame._parallel.resources import available_memory, serial_algebra

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from entrygame._data.markets import Panel
+from entrygame._data.panel import Panel
 from entrygame._errors import EntrygameError
 from entrygame._linear.economy import LinearEconomy
 from entrygame._linear.specification import LinearModel
-from entrygame._model.base import AnyEconomy
-from entrygame._model.economy import Economy
+from entrygame._model.economy import AnyEconomy
+from entrygame._model.pricing import PricingEconomy
 from entrygame._model.specification import Model
 from entrygame._problem.engine import Engine
 from entrygame._problem.linear_engine import LinearEngine
@@ -22,7 +22,10 @@ class Game(NamedTuple):
     engine: type[Engine]
 
 
-_GAMES = {Model: Game(Economy, PricingEngine), LinearModel: Game(LinearEconomy, LinearEngine)}
+_GAMES = {
+    Model: Game(PricingEconomy, PricingEngine),
+    LinearModel: Game(LinearEconomy, LinearEngine),
+}
 
 
 def game_of(model: object) -> Game:

@@ -8,7 +8,7 @@ from entrygame._counterfactual.merger import Merger
 from entrygame._counterfactual.tally import mark_subsets
 from entrygame._errors import EntrygameError
 from entrygame._model.draws import Draws
-from entrygame._model.economy import Economy
+from entrygame._model.pricing import PricingEconomy
 from entrygame._problem.engine import Engine
 from entrygame._problem.merger_effects import MergerEffects
 
@@ -17,7 +17,7 @@ class Mergers:
     def __init__(
         self,
         engine: Engine,
-        economy: Economy,
+        economy: PricingEconomy,
         mergers: Sequence[Merger],
         subsets: Mapping[str, Iterable[object]],
     ) -> None:
@@ -25,7 +25,7 @@ class Mergers:
             if not isinstance(merger, Merger):
                 raise EntrygameError(f"Expected a Merger for a Model, not {type(merger).__name__}.")
 
-        def draws_of(other: Economy, purpose: str) -> Draws:
+        def draws_of(other: PricingEconomy, purpose: str) -> Draws:
             if other is economy and purpose == "simulation":
                 return engine.draws
             return engine.new_draws(purpose, engine.draw_count, other)

@@ -16,7 +16,7 @@ from entrygame._exogenous.result import PointEstimate
 from entrygame._inference.criterion import Space
 from entrygame._inference.outward import Quantity
 from entrygame._model.draws import Draws
-from entrygame._model.economy import Economy
+from entrygame._model.pricing import PricingEconomy
 from entrygame._problem.engine import Engine
 from entrygame._problem.mergers import Mergers
 from entrygame._problem.starts import start_from, starting_pair
@@ -24,7 +24,7 @@ from entrygame._problem.statistics import statistic_quantities
 
 
 class PricingEngine(Engine):
-    economy: Economy
+    economy: PricingEconomy
 
     def estimate_as_given(self) -> PointEstimate:
         return estimate_gmm(self.economy)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from entrygame._arrays import Floats, Ints
-from entrygame._data.markets import Markets, Panel
+from entrygame._data.markets import Markets
+from entrygame._data.panel import Panel
 from entrygame._data.reader import read_covariates, with_outcomes
 from entrygame._errors import require_choice, require_integer
 from entrygame._game.enumeration import MAX_FIRMS

@@ -8,11 +8,11 @@ from entrygame._arrays import Floats
 from entrygame._exogenous.gmm import log_costs
 from entrygame._exogenous.linear import Linear
 from entrygame._model.coordinates import Coordinates
-from entrygame._model.economy import Economy
+from entrygame._model.pricing import PricingEconomy
 
 
 def starting_pair(
-    economy: Economy, coordinates: Coordinates, price: float, nesting: float
+    economy: PricingEconomy, coordinates: Coordinates, price: float, nesting: float
 ) -> tuple[float, float]:
     """GMM's price and nesting, moved to where they make economic sense."""
     nesting = float(np.clip(nesting, 0.1, 0.8))
@@ -23,7 +23,7 @@ def starting_pair(
 
 
 def start_from(
-    economy: Economy,
+    economy: PricingEconomy,
     coordinates: Coordinates,
     pair: tuple[float, float],
     given: Mapping[str, float],
@@ -66,7 +66,7 @@ def start_from(
 
 
 def _held(
-    economy: Economy, coordinates: Coordinates, price: float, nesting: float
+    economy: PricingEconomy, coordinates: Coordinates, price: float, nesting: float
 ) -> tuple[float, float]:
     """The pair, subject to the model's fixed values and bounds."""
     pair = {"price": price, "nesting": nesting} | economy.layout.fixed

@@ -8,8 +8,8 @@ import numpy as np
 from entrygame._arrays import Floats
 from entrygame._inference.criterion import Space
 from entrygame._inference.outward import Quantity, Target
-from entrygame._model.economy import Economy
 from entrygame._model.entrants import fixed_cost_bounds
+from entrygame._model.pricing import PricingEconomy
 from entrygame._parallel.journal import remembered
 from entrygame._problem.engine import Engine
 from entrygame._problem.quantities import differentiated
@@ -18,7 +18,7 @@ _GAMES = 60_000  # for statistics that need prices, which cost far more than equ
 
 
 def statistic_quantities(
-    engine: Engine, economy: Economy, space: Space, centre: Floats
+    engine: Engine, economy: PricingEconomy, space: Space, centre: Floats
 ) -> dict[str, Quantity]:
     """Medians are over the observed entrants, and means over the simulated ones."""
     coordinates = engine.coordinates

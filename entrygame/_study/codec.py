@@ -8,7 +8,8 @@ import pandas as pd
 
 from entrygame._counterfactual.members import PERCENTILES
 from entrygame._counterfactual.merger import Merger
-from entrygame._data.markets import Markets, Panel
+from entrygame._data.markets import Markets
+from entrygame._data.panel import Panel
 from entrygame._data.reader import checked_markets
 from entrygame._errors import EntrygameError
 from entrygame._exogenous.result import PointEstimate

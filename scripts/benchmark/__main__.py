@@ -19,7 +19,7 @@ import entrygame as eg
 from entrygame._arrays import Floats, Ints
 from entrygame._game.competition import Competition
 from entrygame._game.enumeration import Equilibria
-from entrygame._model.economy import Economy
+from entrygame._model.pricing import PricingEconomy
 from entrygame._parallel.resources import available_cores, serial_algebra
 from entrygame._problem.designs import DESIGNS, Design
 from scripts.benchmark import baselines
@@ -51,8 +51,8 @@ class _EveryStructure(Competition):
         return baselines.every_structure(values, log_hurdles, starts, nesting)
 
 
-def _pricing(problem: eg.Problem) -> Economy:
-    if not isinstance(economy := problem._engine.economy, Economy):
+def _pricing(problem: eg.Problem) -> PricingEconomy:
+    if not isinstance(economy := problem._engine.economy, PricingEconomy):
         raise SystemExit("The paper's method is for the game of entry and pricing.")
     return economy
 

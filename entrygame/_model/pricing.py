@@ -1,0 +1,150 @@
+"""Entry and pricing on a panel: what firms would earn, and what observed outcomes imply."""
+
+import copy
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from entrygame._arrays import Floats, Ints
+from entrygame._data.panel import Panel
+from entrygame._game.competition import competition_named
+from entrygame._game.enumeration import Equilibria
+from entrygame._model.economy import (
+    Columns,
+    Economy,
+    Play,
+    Scales,
+    design_matrix,
+    group_labels,
+    refuse_crowds,
+)
+from entrygame._model.equations import Shocks, add_by_market, implied_shocks, values_and_hurdles
+from entrygame._model.parameters import Layout, Parameters
+from entrygame._model.regressors import EQUATIONS
+from entrygame._model.specification import Model
+
+_LARGEST_NESTING = 0.99
+_MEAN_PRICE_IN_UTILS = (1e-2, 1e3)
+
+
+@dataclass(frozen=True, eq=False)
+class PricingParameters(Parameters):
+    price: float
+    nesting: float
+
+
+class PricingEconomy(Economy[PricingParameters]):
+    revealed = ("demand", "cost")
+    grid_in_deviations = False
+
+    def __init__(self, model: Model, panel: Panel) -> None:
+        observed = ("price", "quantity") if "entered" in panel.frame else ()  # or yet to simulate
+        panel.require("A Model of entry and pricing", *observed, "market_size")
+        super().__init__(model, panel, {name: getattr(model, name) for name in EQUATIONS})
+        self.competition = competition_named(model.competition)
+        self.exogenous_entry = model.exogenous_entry
+        modelled = len(EQUATIONS) - model.exogenous_entry
+        self.layout = Layout(model, ["price", "nesting"], self.regressors, modelled)
+        self._log_size = np.log(panel.market_size)
+
+    def on_rows(self, panel: Panel) -> "PricingEconomy":
+        """For simulation alone: the same terms and markets, with other potential entrants."""
+        refuse_crowds(panel)
+        other, frame = copy.copy(self), panel.frame.reset_index(drop=True)
+        other.panel, other._log_size = panel, np.log(panel.market_size)
+        other.regressors = [each.for_rows(frame, "the added firm") for each in self.regressors]
+        other._design = design_matrix(other.regressors)
+        other.group_labels = group_labels(panel, self.model.group_shock)
+        return other
+
+    def unpack(self, vector: Floats) -> PricingParameters:
+        shared = vars(self.layout.unpack(vector))
+        return PricingParameters(**shared, price=float(vector[0]), nesting=float(vector[1]))
+
+    @property
+    def conditions(self) -> Columns:
+        return self.exogenous | {"log(market_size)": self._log_size}
+
+    def scales(self) -> Scales:
+        """Whitening demand with price centres it. It is nearly collinear with the intercept."""
+        panel, columns = self.panel, [each.by_name for each in self.regressors]
+        demand = columns[0] | {"price": panel.price, "nesting": self.log_within_share}
+        columns[0] = {name: column[panel.entered] for name, column in demand.items()}
+        upper, lower = -np.array(_MEAN_PRICE_IN_UTILS) / np.nanmean(panel.price)
+        limits = {"price": (lower, upper), "nesting": (0.0, _LARGEST_NESTING)}
+        return Scales(columns, np.ones(len(EQUATIONS)), limits)
+
+    def longest_steps(self, vector: Floats) -> dict[str, float]:
+        return {"price": abs(vector[0]), "nesting": 1.0}
+
+    def shocks(self, parameters: PricingParameters, block: range, normals: Shocks) -> Shocks:
+        return normals.scaled(parameters)
+
+    def revealed_shocks(self, shocks: Shocks) -> Floats:
+        return shocks.firm
+
+    def revealed_deviations(self, parameters: PricingParameters) -> Floats:
+        return np.asarray(np.maximum(np.linalg.norm(parameters.loading[:2], axis=1), 0.02))
+
+    def payoffs(
+        self, parameters: PricingParameters, block: range, indices: Floats, shocks: Shocks
+    ) -> tuple[Floats, Floats]:
+        """Each firm's value d - a c and log hurdle ln(a F / M), both (rows, draws)."""
+        log_size = self._log_size[self.panel.rows(block)]
+        value, log_hurdle = values_and_hurdles(indices, shocks.firm, log_size, parameters.price)
+        for shared in (shocks.market, shocks.group):
+            if shared is not None:
+                add_by_market(shared, self.panel.local_starts(block), log_hurdle)
+        return value, log_hurdle
+
+    def equilibria(
+        self, parameters: PricingParameters, block: range, indices: Floats, shocks: Shocks
+    ) -> Equilibria:
+        if self.exogenous_entry:
+            observed = self.panel.structures[block.start : block.stop]
+            return Equilibria.known(np.repeat(observed, shocks.firm.shape[2]))
+        return self.competition.equilibria(
+            *self.payoffs(parameters, block, indices, shocks),
+            self.panel.local_starts(block),
+            parameters.nesting,
+        )
+
+    def outcomes(self, parameters: PricingParameters, play: Play, played: Ints) -> Columns:
+        panel, (indices, shocks, _) = self.panel, play
+        cells, value = (panel.market, panel.slot), np.zeros((panel.markets, panel.most_firms))
+        value[cells] = self.payoffs(parameters, range(panel.markets), indices, shocks)[0][:, 0]
+        markups, log_shares = self.competition.outcomes(value, played, parameters.nesting)
+        cost = np.exp(indices[1] + shocks.firm[1, :, 0])
+        return {
+            "price": cost + markups[cells] / -parameters.price,
+            "quantity": np.exp(log_shares[cells]) * panel.market_size,
+        }
+
+    @cached_property
+    def log_odds(self) -> Floats:
+        """ln s_j - ln(1 - S), the left side of the demand equation. NaN for firms that are out."""
+        return np.log(self.panel.share) - np.log1p(-self.panel.inside_share)
+
+    @cached_property
+    def log_within_share(self) -> Floats:
+        return np.log(self.panel.within_share)
+
+    def markups(self, price: float, nesting: float) -> Floats:
+        """p - c at the observed shares."""
+        return self.competition.markups(self.panel.share, self.panel.within_share, nesting) / -price
+
+    def elasticities(self, price: float, nesting: float) -> Floats:
+        """Own-price elasticities at the observed prices and shares."""
+        panel = self.panel
+        response = (1 - nesting * panel.within_share) / (1 - nesting) - panel.share
+        return price * panel.price * response
+
+    def residuals(
+        self, parameters: PricingParameters, indices: Floats, rows: slice = slice(None)
+    ) -> Floats:
+        """(2, rows): the entrants' ξ and η. Where the markup exceeds the price, η is -∞."""
+        panel, price, nesting = self.panel, parameters.price, parameters.nesting
+        markups = self.competition.markups(panel.share[rows], panel.within_share[rows], nesting)
+        observed = self.log_odds[rows], self.log_within_share[rows], panel.price[rows]
+        return implied_shocks(*observed, markups, indices, price, nesting)

@@ -144,6 +144,10 @@ def _ends(
     stalled = [k for k in sorted(ends) if k not in moving and ends[k].status == "stopped"]
     for k in moving + still_moving("", stalled, on_plane=True):
         ends[k] = replace(ends[k], status="stopped")
+    for k, target in enumerate(targets):  # another end's search may since have gone further
+        level = centre.value + cutoffs[k // 2]
+        known = _farthest_known(survey.criterion, target, level, ends[k].evaluation)
+        ends[k] = replace(ends[k], evaluation=known, value=target.value(known.point))
     return [(replace(ends[k], value=-ends[k].value), ends[k + 1]) for k in range(0, len(ends), 2)]
 
 

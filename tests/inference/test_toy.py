@@ -1,5 +1,6 @@
 """Inference on moment bounds whose answers are known. Run with -s to see the coverage."""
 
+from itertools import count
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,6 +9,8 @@ import toy
 from scipy.stats import chi2
 from toy import solve, wide_set_coverage
 
+from entrygame._inference import confidence
+from entrygame._inference.outward import Endpoint
 from entrygame._inference.subsampling import draw_subsamples
 
 
@@ -104,3 +107,23 @@ def test_subsamples_take_whole_clusters():
     for row in weights:
         assert sorted(set(np.bincount(clusters[row > 0]))) == [0, 2]
         assert (row > 0).sum() == 50
+
+
+def test_no_known_member_lies_beyond_an_end_whose_search_stopped(monkeypatch):
+    """Only the last search is any good, and the parameters move together."""
+    searches, farthest = count(), confidence.farthest
+
+    def mostly_stalled(surface, target, start, *settings):
+        if next(searches) % 4 == 3:
+            return (yield from farthest(surface, target, start, *settings))
+        return Endpoint(start, target.value(start.point), "stopped")
+
+    monkeypatch.setattr(confidence, "farthest", mostly_stalled)
+    monkeypatch.setattr(confidence, "_PASSES", 1)
+    rng = np.random.default_rng(0)
+    data = rng.normal(size=(400, 3))
+    criterion, result = solve(data, data, np.array([[1, -1], [1, -0.9], [1, -1.1]]), rng)
+    level = result.region.minimum + result.region.cutoff
+    members = np.array([each.point for each in criterion.history if each.value <= level])
+    ends = [[end.value for end in each.projection] for each in result.intervals]
+    np.testing.assert_array_equal(np.transpose(ends), [members.min(axis=0), members.max(axis=0)])

@@ -1,6 +1,5 @@
 """Inference on moment bounds whose answers are known. Run with -s to see the coverage."""
 
-from itertools import count
 from types import SimpleNamespace
 
 import numpy as np
@@ -110,19 +109,18 @@ def test_subsamples_take_whole_clusters():
 
 
 def test_no_known_member_lies_beyond_an_end_whose_search_stopped(monkeypatch):
-    """Only the last search is any good, and the parameters move together."""
-    searches, farthest = count(), confidence.farthest
+    """Each search finds the opposite end on its way, and nothing for itself."""
+    farthest = confidence.farthest
 
-    def mostly_stalled(surface, target, start, *settings):
-        if next(searches) % 4 == 3:
-            return (yield from farthest(surface, target, start, *settings))
+    def astray(surface, target, start, *settings):
+        yield from farthest(surface, -target, start, *settings)
         return Endpoint(start, target.value(start.point), "stopped")
 
-    monkeypatch.setattr(confidence, "farthest", mostly_stalled)
+    monkeypatch.setattr(confidence, "farthest", astray)
     monkeypatch.setattr(confidence, "_PASSES", 1)
     rng = np.random.default_rng(0)
-    data = rng.normal(size=(400, 3))
-    criterion, result = solve(data, data, np.array([[1, -1], [1, -0.9], [1, -1.1]]), rng)
+    data = rng.normal(size=(400, 8))
+    criterion, result = solve(data, data, np.eye(8), rng)
     level = result.region.minimum + result.region.cutoff
     members = np.array([each.point for each in criterion.history if each.value <= level])
     ends = [[end.value for end in each.projection] for each in result.intervals]

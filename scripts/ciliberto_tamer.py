@@ -20,10 +20,11 @@ entry = """1 + marketpresence + mindistancefromhub + wrightamendmDAL + dallasmar
     + marketdistance + mindistance + fromcenterdistance + percapitaincmarket + changeincmarket"""
 effects = "rival"
 market_shock = true
+fixed = { "var.market" = 1.0 }
 
 [estimation]
-draws = 10
-starts = 2
+draws = 40
+starts = 6
 
 [counterfactual]
 parameter_draws = 50

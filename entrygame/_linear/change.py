@@ -60,7 +60,7 @@ class ChangedEconomy:
             kind = bool if changed[name].isin([0, 1]).all() else float  # a mixture would be text
             frame[name], changed[name] = frame[name].astype(kind), changed[name].astype(kind)
         # Together, since a term such as I(x - x.mean()) would quietly undo the change.
-        both = entry.for_rows(pd.concat([frame, changed], ignore_index=True), "the changed data")
+        both = entry.for_rows(pd.concat([frame, changed], ignore_index=True), "a changed firm")
         old, self._design = np.split(np.ascontiguousarray(both.values), 2)
         if not np.allclose(old, entry.values, rtol=1e-9, atol=1e-12):
             raise EntrygameError(

@@ -59,7 +59,7 @@ class Regressors:
         if not np.isfinite(values).all():
             raise EntrygameError(
                 f"The {self.equation} formula cannot be applied to {whom}: it has no "
-                "coefficient for one of the categories, or a term is not a finite number."
+                "coefficient for one of its categories, or a term is not a finite number."
             )
         return replace(self, values=values)
 

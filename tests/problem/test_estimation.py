@@ -11,7 +11,7 @@ from scipy.stats import chi2
 import entrygame as eg
 from entrygame._inference.outward import Endpoint
 from entrygame._model.entrants import fixed_cost_bounds
-from entrygame._problem import multistart, quantities
+from entrygame._problem import multistart, statistics
 from entrygame._problem.confidence_set import _judge
 from entrygame._problem.designs import DESIGNS
 from entrygame._problem.estimate import _disagreement
@@ -27,7 +27,7 @@ def holding_all_but(*free, **options):
 @pytest.fixture(scope="module", autouse=True)
 def fewer_games_for_statistics():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(quantities, "_GAMES", 10_000)
+        patch.setattr(statistics, "_GAMES", 10_000)
         yield
 
 

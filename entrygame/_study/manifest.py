@@ -2,6 +2,7 @@
 
 import math
 import platform
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import metadata
@@ -68,6 +69,9 @@ class Manifest:
             study = validate_study(raw["study"], source)
             stages = raw["finished"]
             formats = raw["formats"] if raw["format_version"] > 1 else dict.fromkeys(stages, 1)
+            for name in raw.get("files") or ():  # a run may remove these
+                if not re.fullmatch(r"\w+\.\w+", name):
+                    raise ValueError(f"{name!r} is no result's name")
             data = raw["data_hash"], raw["firms"]
             return cls(study, *data, stages, raw["warnings"], formats, raw.get("files"))
         except (KeyError, TypeError, ValueError) as error:

@@ -50,11 +50,8 @@ class Plan:
 
 
 def make_plan(study: Study, markets: Markets, threads: int | None = None) -> Plan:
-    settings, kind = (
-        study.estimation,
-        LinearModel if isinstance(study.model, LinearSection) else Model,
-    )
-    model = kind(**study.model.model_dump())
+    kind = LinearModel if isinstance(study.model, LinearSection) else Model
+    model, settings = kind(**study.model.model_dump()), study.estimation
     problem = Problem(model, markets, settings.draws, study.seed, settings.moments, threads=threads)
     if study.merger:
         subsets = _subsets(markets, "merger", study.merger.subsets)

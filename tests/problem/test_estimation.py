@@ -171,9 +171,10 @@ def test_a_covariance_that_stalls_at_a_vanishing_variance_is_not_called_found(es
 
 def test_starts_that_end_apart_are_reported():
     ends = pd.DataFrame({"criterion": [50.0, 51, 400], "price": [-1, -1, -3], "nesting": 0.2})
-    assert _disagreement(ends[:2], 13) == []
-    assert "1 of 3 ended clearly above" in _disagreement(ends, 13)[0]
-    assert "nQ 400.0, price -3" in _disagreement(ends, 13)[0]
+    free = list(DESIGNS["monte_carlo"].truth)[:13]
+    assert _disagreement(ends[:2], free) == []
+    assert "1 of 3 ended clearly above" in _disagreement(ends, free)[0]
+    assert "nQ 400.0, price -3" in _disagreement(ends, free)[0]
 
 
 def test_threads_change_no_digit_of_a_result():

@@ -237,3 +237,13 @@ def test_the_manifest_lists_exactly_the_files_written(finished, finished_linear)
     for _, folder in (finished, finished_linear):
         listed = json.loads((folder / "manifest.json").read_text())["files"]
         assert sorted([*listed, "markets.parquet"]) == sorted(results(folder))
+
+
+def test_a_manifest_cannot_claim_other_files(finished, tmp_path):
+    out = shutil.copytree(finished[1], tmp_path / "run")
+    manifest = out / "manifest.json"
+    manifest.write_text(manifest.read_text().replace('"harm.csv"', '"*.txt"'))
+    (out / "notes.txt").write_text("mine")
+    with pytest.raises(eg.EntrygameError, match="damaged"):
+        run(finished[0], out, "seed=1", overwrite=True)
+    assert (out / "notes.txt").exists()

@@ -1,7 +1,7 @@
 """The pooled moments, and bounds on the chances of sets of structures in each cell of markets.
 
-Only sets that are connected unions of games' equilibria can bind (Galichon and Henry 2011). Those
-that are commonest at the pilot estimate are kept.
+Only connected unions of games' equilibria matter, since any other set's lower bound is a sum of
+theirs. Those that are commonest at the pilot estimate are kept.
 """
 
 import heapq

@@ -48,7 +48,8 @@ def test_tables_convert_both_ways(cars, markets):
     pd.testing.assert_frame_equal(eg.read_markets(eg.to_pyblp(markets)).to_frame(), sold)
 
 
-def test_logit_matches_estimate_demand_and_leaves_pyblp_as_it_was(capsys):
+def test_logit_matches_estimate_demand_and_leaves_pyblp_as_it_was(capsys, monkeypatch):
+    monkeypatch.setattr(pyblp.options, "verbose", True)  # other tests turn it off
     markets = eg.read_markets(simulate("cournot", 100).assign(market_size=1.0))
     options = {"cluster": "market", "options": {"method": "1s", "center_moments": False}}
     ours = eg.estimate_blp(markets, "1", "x", **options)

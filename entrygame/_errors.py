@@ -38,6 +38,12 @@ def require_choice(what: str, value: object, valid: Iterable[str]) -> None:
         raise EntrygameError(f"Unknown {what} {value!r}. {suggest(value, choices)}")
 
 
+def require_flag(what: str, value: object) -> bool:
+    if value not in (True, False):
+        raise EntrygameError(f"{what} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def require_integer(what: str, value: object, minimum: int, maximum: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
         raise EntrygameError(f"{what} must be a whole number of {minimum} or more, not {value!r}.")

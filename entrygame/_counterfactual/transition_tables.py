@@ -1,6 +1,6 @@
 """Transitions and price changes over a confidence set, with their structures named."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,13 +9,10 @@ from entrygame._arrays import Floats, Ints
 from entrygame._counterfactual.members import PERCENTILES, over_members
 from entrygame._counterfactual.transitions import COLUMNS, Transitions
 from entrygame._errors import EntrygameError
+from entrygame._model.firms import structure_label
 
 ALL_FIRMS = "(all)"
 _PAIR = ["subset", "before", "after"]
-
-
-def structure_label(firms: Iterable[str]) -> str:
-    return "+".join(sorted(firms)) or "none"
 
 
 def transition_tables(

@@ -118,6 +118,11 @@ class Panel:
         """Whether any firm has several rows in a market."""
         return not self.first_of_firm.all()
 
+    @property
+    def keys(self) -> list[str]:
+        """The fewest columns that tell rows apart."""
+        return ["market", "firm", *(["product"] if self.has_products else [])]
+
     @cached_property
     def entrants(self) -> Bools:
         """Those of ``first_of_firm`` whose firm sells something in the market."""

@@ -100,8 +100,7 @@ def with_outcomes(panel: Panel) -> Markets:
     for name in frame.columns:  # Parquet cannot save a column that mixes numbers and text
         if frame[name].dtype.kind == "O" and "mixed" in infer_dtype(frame[name].astype(object)):
             frame[name] = cells.covariate(table, name)
-    keys = ["market", "firm", *(["product"] if panel.has_products else [])]
-    leading = [name for name in (*keys, *OUTCOMES, "market_size") if name in frame]
+    leading = [name for name in (*panel.keys, *OUTCOMES, "market_size") if name in frame]
     frame = frame[[*leading, *(name for name in frame.columns if name not in leading)]]
     return Markets(Panel(replace(table, frame=frame), panel.firms))
 

@@ -48,7 +48,7 @@ def estimate_demand(
     markets._panel.require_single_products("estimate_demand")
     economy = PricingEconomy(Model(demand, "1", "1", instruments=instruments), markets._panel)
     panel, source = economy.panel, economy.panel.table.source
-    equation = Linear.holding(economy, 0, {} if nested else {"nesting": 0.0})
+    equation = Linear.holding(economy.columns(0), {} if nested else {"nesting": 0.0}, panel.entered)
     clusters = panel.market[panel.entered]
     with serial_algebra():
         equation.require_estimable(source)

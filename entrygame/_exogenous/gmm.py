@@ -29,7 +29,7 @@ def log_costs(economy: PricingEconomy, price: float, nesting: float) -> tuple[Fl
 
 def estimate_gmm(economy: PricingEconomy) -> PointEstimate:
     panel, fixed = economy.panel, economy.layout.fixed
-    demand, supply = Linear.holding(economy, 0, fixed), Linear.holding(economy, 1, fixed)
+    demand, supply = (Linear.holding(economy.columns(k), fixed, panel.entered) for k in range(2))
     for equation in (demand, supply):
         equation.require_estimable(panel.table.source)
     # The paper's instruments: every potential entrant's flag and regressors, by firm.
@@ -56,9 +56,8 @@ def estimate_gmm(economy: PricingEconomy) -> PointEstimate:
         eta = supply.residuals(log_cost, costs)
         cost_slopes = np.zeros_like(demand.matrix)
         for k, step in enumerate(np.diag(1e-7 * np.abs(tastes) + 1e-13)):
-            cost_slopes[:, k] = (log_costs(economy, *pricing(tastes + step))[0] - log_cost) / step[
-                k
-            ]
+            moved = log_costs(economy, *pricing(tastes + step))[0]
+            cost_slopes[:, k] = (moved - log_cost) / step[k]
         inverse = pseudo_inverse(supply.matrix)
         on_supply = (inverse * eta).T + on_demand @ (inverse @ cost_slopes).T
         earlier = np.hstack([on_demand, on_supply])

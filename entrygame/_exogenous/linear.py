@@ -1,14 +1,17 @@
 """Linear equations on the entrants' rows: least squares, first stages and clustered errors."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from entrygame._arrays import Floats, Ints
+from entrygame._arrays import Bools, Floats, Ints
 from entrygame._errors import EntrygameError
 from entrygame._model.collinearity import independent_columns, refuse_collinear
-from entrygame._model.pricing import PricingEconomy
+from entrygame._model.economy import Columns
+
+_DEMAND_FAULT = "price and nesting. Add one that differs between firms or is left out of demand."
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +26,10 @@ class Linear:
     offset: Floats
 
     @classmethod
-    def holding(cls, economy: PricingEconomy, equation: int, held: dict[str, float]) -> "Linear":
-        regressors = economy.regressors[equation]
-        names, values = regressors.names, regressors.values
-        if regressors.equation == "demand":
-            names = [*names, "price", "nesting"]
-            values = np.column_stack([values, economy.panel.price, economy.log_within_share])
-        values = values[economy.panel.entered]
+    def holding(cls, columns: Columns, held: Mapping[str, float], rows: Bools) -> "Linear":
+        """``columns`` has what each coefficient multiplies."""
+        names = list(columns)
+        values = np.column_stack([np.empty((len(rows), 0)), *columns.values()])[rows]
         free = [k for k, name in enumerate(names) if name not in held]
         offset = values @ np.array([held.get(name, 0.0) for name in names])
         return cls([names[k] for k in free], values[:, free], offset)
@@ -44,15 +44,12 @@ class Linear:
             )
         refuse_collinear(self.matrix, self.names, f"{source}, among the firms that entered")
 
-    def projected(self, instruments: Floats, source: str) -> Floats:
+    def projected(self, instruments: Floats, source: str, fault: str = _DEMAND_FAULT) -> Floats:
         """The first stage's fitted regressors."""
         basis = np.linalg.qr(instruments)[0]
         fitted = basis @ (basis.T @ self.matrix)
         if len(independent_columns(fitted)) < len(self.names):
-            raise EntrygameError(
-                f"{source}: the instruments do not identify price and nesting. Add one that "
-                "differs between firms or is left out of demand."
-            )
+            raise EntrygameError(f"{source}: the instruments do not identify {fault}")
         return np.asarray(fitted)
 
     def fit(self, outcome: Floats, fitted: Floats | None = None) -> Floats:

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import lsmr
 
 from entrygame._arrays import Floats
 from entrygame._errors import EntrygameError
-from entrygame._fixed_structure.products import Products, without_intercept
+from entrygame._fixed_structure.products import Products
 from entrygame._model.collinearity import refuse_collinear
 from entrygame._model.regressors import Regressors
 
@@ -47,7 +47,7 @@ class Effects:
     def regressors(self, equation: str, formula: str) -> Regressors:
         """An equation's terms as they stand, checked. Effects take the place of the intercept."""
         regressors = self.products.regressors(equation, formula)
-        regressors = without_intercept(regressors) if self.names else regressors
+        regressors = regressors.without_intercept() if self.names else regressors
         where, left = f"{self.products.source}, {equation} formula", self(regressors.values)
         for term, column in zip(regressors.terms, left.T, strict=True):
             if self.names and not column.any():

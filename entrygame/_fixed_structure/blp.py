@@ -9,7 +9,7 @@ import pandas as pd
 
 from entrygame._data.files import Source
 from entrygame._data.markets import Markets
-from entrygame._errors import EntrygameError, announce, require_integer
+from entrygame._errors import EntrygameError, announce, require_flag, require_integer
 from entrygame._exogenous.first_stage import first_stage_statistics, weak_instruments
 from entrygame._fixed_structure.absorb import Effects
 from entrygame._fixed_structure.blp_parameters import Layout
@@ -17,7 +17,7 @@ from entrygame._fixed_structure.blp_problem import Blueprint
 from entrygame._fixed_structure.blp_results import PyblpDemand, import_pyblp, quietly, solver_notes
 from entrygame._fixed_structure.equations import linear_demand, require_clusters
 from entrygame._fixed_structure.instruments import Instruments
-from entrygame._fixed_structure.products import Products, require_flag
+from entrygame._fixed_structure.products import Products
 from entrygame._fixed_structure.result import MarketEstimate, demand_notes
 from entrygame._fixed_structure.tastes import RandomTerms
 from entrygame._parallel.resources import serial_algebra
@@ -58,8 +58,7 @@ def estimate_blp(
     ``options`` further arguments of pyblp's ``Problem.solve``. Needs the extra ``blp``.
     """
     import_pyblp()
-    require_flag("nested", nested)
-    require_flag("log_costs", log_costs)
+    nested, log_costs = require_flag("nested", nested), require_flag("log_costs", log_costs)
     seed = require_integer("seed", seed, 0)
     _refuse_idle(random, "random", agents=agents is not None, nodes=nodes is not None)
     _refuse_idle(agents, "agents", demographics=demographics is not None)

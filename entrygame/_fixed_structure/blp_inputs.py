@@ -14,7 +14,7 @@ from entrygame._data.files import Options, Source
 from entrygame._data.markets import Markets
 from entrygame._data.panel import OUTCOMES, Panel
 from entrygame._errors import EntrygameError
-from entrygame._fixed_structure.products import Products, without_intercept
+from entrygame._fixed_structure.products import Products
 from entrygame._model.collinearity import refuse_collinear
 from entrygame._model.regressors import build_regressors, parse_formula, words_of
 
@@ -104,7 +104,7 @@ def read_agents(
         "demographics", demographics, panel.answering_to(words_of(demographics))
     )
     # A constant would repeat the coefficients' means.
-    found = without_intercept(found)
+    found = found.without_intercept()
     if not found.terms:
         raise EntrygameError(f"The demographics formula {demographics!r} has no terms.")
     refuse_collinear(found.values, found.terms, f"{table.source}, demographics formula")

@@ -9,13 +9,13 @@ from scipy.stats import chi2
 
 from entrygame._arrays import Floats
 from entrygame._data.markets import Markets
-from entrygame._errors import EntrygameError, announce, require_integer
+from entrygame._errors import EntrygameError, announce, require_flag, require_integer
 from entrygame._exogenous.linear import clustered_covariance, pseudo_inverse
 from entrygame._fixed_structure.absorb import Effects
 from entrygame._fixed_structure.cost_data import read_costs, require_size_variation
 from entrygame._fixed_structure.cost_fit import CostFit
 from entrygame._fixed_structure.demand import DemandModel
-from entrygame._fixed_structure.products import Products, require_flag
+from entrygame._fixed_structure.products import Products
 from entrygame._fixed_structure.result import MarketEstimate, by_name, demand_notes
 from entrygame._fixed_structure.search import End, differences
 from entrygame._fixed_structure.sieve import Sieve
@@ -60,8 +60,7 @@ def estimate_from_costs(
     a size that is not observed. ``degree`` limits a term's total power or, with ``tensor``, each
     variable's. With ``bootstrap`` resamples of the residuals, standard errors come from those.
     """
-    require_flag("homogeneous", homogeneous)
-    require_flag("tensor", tensor)
+    homogeneous, tensor = require_flag("homogeneous", homogeneous), require_flag("tensor", tensor)
     degree, seed = require_integer("degree", degree, 2, 10), require_integer("seed", seed, 0)
     if 0 < (bootstrap := require_integer("bootstrap", bootstrap, 0, 100_000)) < 10:
         raise EntrygameError(f"bootstrap must be 0, or 10 or more, not {bootstrap}.")

@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from entrygame._arrays import Floats, Ints
-from entrygame._errors import EntrygameError
+from entrygame._errors import EntrygameError, require_flag
 from entrygame._fixed_structure.choice import Choice, NestedLogit, RandomLogit
 from entrygame._fixed_structure.pricing import equilibrium_prices, markups
-from entrygame._fixed_structure.products import Products, require_flag
+from entrygame._fixed_structure.products import Products
 from entrygame._fixed_structure.tastes import RandomTerms, normal_rule
 
 _COARSE = 0.25  # standard errors by which a finer rule may move an estimate
@@ -56,7 +56,7 @@ class DemandModel:
     def __init__(
         self, products: Products, nested: bool, random: str | None, nodes: int | None
     ) -> None:
-        require_flag("nested", nested)
+        nested = require_flag("nested", nested)
         if nested and random is not None:
             raise EntrygameError("Choose nested or random. Only estimate_blp takes both.")
         if nodes is not None and random is None:

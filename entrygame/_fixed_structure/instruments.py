@@ -9,7 +9,7 @@ import pandas as pd
 from entrygame._arrays import Floats
 from entrygame._data.markets import Markets
 from entrygame._errors import EntrygameError, require_choice
-from entrygame._fixed_structure.products import Products, without_intercept
+from entrygame._fixed_structure.products import Products
 
 Instruments: TypeAlias = str | pd.DataFrame | Sequence[str | pd.DataFrame]
 
@@ -37,7 +37,7 @@ def build_instruments(
         raise EntrygameError(f"{kind} takes a formula, such as '0 + x', and no within=.")
     regressors = products.regressors("instruments", formula)
     if kind.endswith("differentiation"):
-        regressors = without_intercept(regressors)
+        regressors = regressors.without_intercept()
     columns = {}
     for term, values in zip(regressors.terms, regressors.values.T, strict=True):
         own, rivals = _over_pairs(products, values, _measure(products, kind, values))

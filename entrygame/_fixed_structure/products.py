@@ -1,7 +1,6 @@
 """The rows that sold something, which are all that these estimators use."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -31,8 +30,7 @@ class Products:
             raise EntrygameError(f"{self.source} has no entrants.")
         self._whole = whole
         self.panel = Panel(whole.table.take(whole.entered), whole.firms)
-        keys = ["market", "firm", *(["product"] if whole.has_products else [])]
-        self.index = pd.MultiIndex.from_frame(self.panel.frame[keys])
+        self.index = pd.MultiIndex.from_frame(self.panel.frame[whole.keys])
         self.owners: Ints = pd.factorize(self.panel.frame["firm"])[0].astype(np.int64)
 
     def __len__(self) -> int:
@@ -90,14 +88,3 @@ class Products:
         label = cells.label(market)
         require_choice("served market", label, dict.fromkeys(self.panel.market_labels))
         return np.flatnonzero(self.panel.frame["market"] == label)
-
-
-def without_intercept(regressors: Regressors) -> Regressors:
-    kept = [k for k, term in enumerate(regressors.terms) if term != "Intercept"]
-    terms = tuple(regressors.terms[k] for k in kept)
-    return replace(regressors, terms=terms, values=regressors.values[:, kept])
-
-
-def require_flag(name: str, value: object) -> None:
-    if not isinstance(value, bool | np.bool_):
-        raise EntrygameError(f"{name} must be True or False, not {value!r}.")

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 from entrygame._arrays import Floats, Ints
 from entrygame._errors import require_choice
-from entrygame._game.break_even import bertrand_break_even, cournot_break_even
 from entrygame._game.enumeration import Equilibria
 from entrygame._game.markup_curve import BERTRAND, COURNOT
 from entrygame._game.pricing import exact_outcomes, implied_markups
 from entrygame._game.quick_pricing import quick_prices
-from entrygame._game.thresholds import BreakEven, threshold_equilibria
+from entrygame._game.thresholds import threshold_equilibria
 
 
 @dataclass(frozen=True)
@@ -17,14 +16,11 @@ class Competition:
     """``outcomes`` is the exact reference, and ``prices`` the quick way to the same."""
 
     form: int
-    break_even: BreakEven
 
     def equilibria(
         self, values: Floats, log_hurdles: Floats, starts: Ints, nesting: float
     ) -> Equilibria:
-        return threshold_equilibria(
-            values, log_hurdles, starts, nesting, self.form, self.break_even
-        )
+        return threshold_equilibria(values, log_hurdles, starts, nesting, self.form)
 
     def outcomes(self, value: Floats, structures: Ints, nesting: float) -> tuple[Floats, Floats]:
         return exact_outcomes(value, structures, nesting, self.form)
@@ -36,10 +32,7 @@ class Competition:
         return implied_markups(share, within_share, nesting, self.form)
 
 
-_FORMS = {
-    "bertrand": Competition(BERTRAND, bertrand_break_even),
-    "cournot": Competition(COURNOT, cournot_break_even),
-}
+_FORMS = {"bertrand": Competition(BERTRAND), "cournot": Competition(COURNOT)}
 
 
 def competition_named(name: str) -> Competition:

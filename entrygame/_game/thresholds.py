@@ -8,28 +8,21 @@ Only the firms that the screen leaves *contested* get a threshold.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from entrygame._arrays import Floats, Ints
 from entrygame._elementary import add_multiple, exp, exp_in_place, log, lowest_bit
+from entrygame._game.break_even import bertrand_break_even, cournot_break_even
 from entrygame._game.enumeration import Equilibria, enumerate_games
 from entrygame._game.markup_curve import COURNOT, load
 from entrygame._kernel import inlined, kernel
 
 _TINY = 1e-300
 
-BreakEven = Callable[[Floats, Floats, float], tuple[Floats, Floats]]
-
 
 def threshold_equilibria(
-    values: Floats,
-    log_hurdles: Floats,
-    starts: Ints,
-    nesting: float,
-    form: int,
-    break_even: BreakEven,
+    values: Floats, log_hurdles: Floats, starts: Ints, nesting: float, form: int
 ) -> Equilibria:
     """Every equilibrium of every market and draw. Game ``m * draws + r`` is draw r of market m.
 
@@ -38,6 +31,8 @@ def threshold_equilibria(
     """
     certain, contested = _screen(values, log_hurdles, starts, nesting, form)
     places, value, log_hurdle, width = _list_contested(values, log_hurdles, starts, contested)
+    # Two kernels, so that a study compiles only its own.
+    break_even = cournot_break_even if form == COURNOT else bertrand_break_even
     shift, capacity = break_even(value, log_hurdle, nesting)
     loads, capacity = _loads(
         values, places, width, shift, capacity, nesting, form, certain, contested

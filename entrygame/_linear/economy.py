@@ -18,7 +18,7 @@ from entrygame._linear.rivals import Rivals
 from entrygame._linear.specification import LinearModel, outcome_sides
 from entrygame._linear.surprises import surprise_bounds, surprise_names
 from entrygame._model.economy import Columns, Economy, Play, Scales
-from entrygame._model.equations import Shocks, add_by_market, linear_indices
+from entrygame._model.equations import Shocks, linear_indices
 from entrygame._model.parameters import Layout, Parameters
 from entrygame._model.regressors import Regressors
 
@@ -95,9 +95,7 @@ class LinearEconomy(Economy[LinearParameters]):
         self, parameters: LinearParameters, block: range, indices: Floats, shocks: Shocks
     ) -> Equilibria:
         starts, profits = self.panel.local_starts(block), indices[0, :, None] + shocks.firm[0]
-        for shared in (shocks.market, shocks.group):
-            if shared is not None:
-                add_by_market(shared, starts, profits)
+        shocks.add_shared(starts, profits)
         effects = self.rivals.effects_on(parameters.effects, self.panel.rows(block))
         return linear_equilibria(profits, effects, starts)
 

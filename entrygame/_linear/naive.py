@@ -8,13 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import log_ndtr
 
-from entrygame._arrays import Bools, Floats
-from entrygame._errors import EntrygameError
-from entrygame._exogenous.linear import pseudo_inverse
+from entrygame._arrays import Floats
+from entrygame._exogenous.linear import Linear, pseudo_inverse
 from entrygame._exogenous.result import PointEstimate
 from entrygame._linear.economy import LinearEconomy
-from entrygame._model.collinearity import independent_columns, refuse_collinear
-from entrygame._model.economy import Columns
+from entrygame._model.collinearity import independent_columns
 
 _NEWTON_STEPS = 25
 
@@ -57,7 +55,8 @@ def probit(
     """``variance`` is that of shared shocks. A prior of this ``precision`` keeps values finite."""
     entered = economy.panel.entered
     columns = economy.rivals.counts(entered) | economy.equations[0].by_name
-    names, matrix, offset = _holding(columns, held, np.ones(len(entered), np.bool_))
+    equation = Linear.holding(columns, held, np.ones(len(entered), np.bool_))
+    names, matrix, offset = equation.names, equation.matrix, equation.offset
     deviation, sign = (held["var.entry"] + variance) ** 0.5, 2.0 * entered - 1
     sizes = np.maximum(np.sqrt((matrix**2).mean(axis=0)), 1e-300)
     matrix, slopes, prior = matrix / sizes, np.zeros(len(names)), precision * np.eye(len(names))
@@ -80,23 +79,17 @@ def two_stage(economy: LinearEconomy, held: Mapping[str, float]) -> Fitted:
     """The outcome's coefficients and variance. The instruments are all exogenous columns
     and their totals over the market."""
     entered, source = economy.panel.entered, economy.panel.table.source
-    names, matrix, offset = _holding(economy.equations[1].by_name, held, entered)
-    if len(matrix) <= len(names):
-        raise EntrygameError(f"{source} has too few entrants ({len(matrix)}).")
-    refuse_collinear(matrix, names, f"{source}, among the firms that entered")
+    equation = Linear.holding(economy.equations[1].by_name, held, entered)
+    equation.require_estimable(source)
+    names, matrix = equation.names, equation.matrix
     columns = [each.values for each in (*economy.regressors, economy.instruments)]
     panel, own = economy.panel, np.hstack(columns)
     given = np.hstack([own, panel.total(own)[panel.market]])[entered]
-    basis = np.linalg.qr(given[:, independent_columns(given)])[0]
-    fitted = basis @ (basis.T @ matrix)
-    if len(independent_columns(fitted)) < len(names):
-        raise EntrygameError(
-            f"{source}: the instruments do not identify the endogenous regressors. Add one that "
-            "is left out of the outcome's formula."
-        )
-    outcome, inverse = economy.outcome.values[entered, 0] - offset, pseudo_inverse(fitted)
-    slopes = inverse @ outcome
-    residuals = outcome - matrix @ slopes
+    fault = "the endogenous regressors. Add one that is left out of the outcome's formula."
+    fitted = equation.projected(given[:, independent_columns(given)], source, fault)
+    outcome, inverse = economy.outcome.values[entered, 0], pseudo_inverse(fitted)
+    slopes = equation.fit(outcome, fitted)
+    residuals = equation.residuals(outcome, slopes)
     variance, on_slopes = np.mean(residuals**2), (inverse * residuals).T
     on_variance = residuals**2 - variance - 2 * on_slopes @ (residuals @ matrix)
     influence = np.zeros((len(entered), len(names) + 1))
@@ -104,13 +97,3 @@ def two_stage(economy: LinearEconomy, held: Mapping[str, float]) -> Fitted:
     return Fitted(
         dict(zip([*names, "var.outcome"], [*slopes, float(variance)], strict=True)), influence
     )
-
-
-def _holding(
-    columns: Columns, held: Mapping[str, float], rows: Bools
-) -> tuple[list[str], Floats, Floats]:
-    """The free coefficients' names and columns, and the sum of the others' terms."""
-    matrix = np.array(list(columns.values())).reshape(len(columns), len(rows)).T[rows]
-    free = np.array([name not in held for name in columns], np.bool_)
-    offset = matrix @ np.array([held.get(name, 0.0) for name in columns])
-    return [name for name in columns if name not in held], matrix[:, free], offset

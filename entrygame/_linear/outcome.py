@@ -21,7 +21,7 @@ def entrants_terms(role: str, formula: str, panel: Panel, exogenous: frozenset[s
     if not seen.any():
         raise EntrygameError(f"{panel.table.source} has no firm that entered, and so no outcomes.")
     found = build_regressors(role, formula, Panel(panel.table.take(seen), panel.firms), False)
-    kept = [k for k, term in enumerate(found.terms) if term != "Intercept"]
+    found = found.without_intercept()
     for term in found.spec.terms:
         used = {str(name) for name in found.spec.term_variables[term]} & found.columns
         if used and used <= exogenous | {"firm"}:
@@ -29,9 +29,9 @@ def entrants_terms(role: str, formula: str, panel: Panel, exogenous: frozenset[s
                 f"The {role} term {str(term)!r} is made only of columns that the model also takes "
                 "as exogenous. It cannot be both."
             )
-    values: Floats = np.zeros((len(seen), len(kept)))
-    values[seen] = found.values[:, kept]
-    return replace(found, terms=tuple(found.terms[k] for k in kept), values=values)
+    values: Floats = np.zeros((len(seen), len(found.terms)))
+    values[seen] = found.values
+    return replace(found, values=values)
 
 
 def outcome_values(formula: str, panel: Panel, exogenous: frozenset[str]) -> Regressors:

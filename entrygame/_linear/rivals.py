@@ -43,11 +43,12 @@ class Rivals:
         self.effects = [self._effect_name(model.effects, code) for code in used.tolist()]
         self._effect: Ints = np.where(meets, np.searchsorted(used, codes), len(used))
 
-        self._lineups, lineup = np.unique(lineups, axis=0, return_inverse=True)
-        self._lineup = lineup.ravel()[panel.market]
-        lists = ([k for k in each if k >= 0] for each in self._lineups.tolist())
-        pairs = sorted({pair for each in lists for pair in combinations(each, 2)})
-        pairs = pairs if model.correlated_shocks else []
+        pairs: list[tuple[int, int]] = []
+        if model.correlated_shocks:
+            self._lineups, lineup = np.unique(lineups, axis=0, return_inverse=True)
+            self._lineup = lineup.ravel()[panel.market]
+            lists = ([k for k in each if k >= 0] for each in self._lineups.tolist())
+            pairs = sorted({pair for each in lists for pair in combinations(each, 2)})
         names = [f"corr.{self.firms[j]}.{self.firms[k]}" for j, k in pairs]
         self.correlations = dict(zip(names, pairs, strict=True))
         for name, count in Counter(self.effects + names).items():

@@ -26,6 +26,12 @@ class Shocks:
         shared = (None if s is None else s[:, draw, None].copy() for s in (self.market, self.group))
         return Shocks(self.firm[:, :, draw, None].copy(), *shared)
 
+    def add_shared(self, starts: Ints, totals: Floats) -> None:
+        """Add the market and group shocks to ``totals``, which is (rows, draws)."""
+        for shared in (self.market, self.group):
+            if shared is not None:
+                _add_by_market(shared, starts, totals)
+
     def scaled(self, parameters: Parameters) -> "Shocks":
         """From independent standard normals to shocks with the parameters' covariance."""
         market = None if self.market is None else parameters.market_deviation * self.market
@@ -88,7 +94,7 @@ def values_and_hurdles(
 
 
 @kernel
-def add_by_market(shared: Floats, starts: Ints, totals: Floats) -> None:
+def _add_by_market(shared: Floats, starts: Ints, totals: Floats) -> None:
     for m in range(len(shared)):
         for row in range(starts[m], starts[m + 1]):
             add_multiple(shared[m], 1.0, totals[row])

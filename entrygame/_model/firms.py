@@ -1,6 +1,6 @@
 """Firms by name, for whatever follows the same firm from market to market."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -22,6 +22,16 @@ def named_firms(panel: Panel, most: int, purpose: str, instead: str) -> tuple[li
     return list(firms), places
 
 
+def firm_bits(panel: Panel, most: int, purpose: str) -> tuple[list[str], Ints]:
+    """For moments of structures by name: the names, and each row's bit."""
+    firms, places = named_firms(panel, most, purpose, "the pooled moments")
+    return firms, 1 << places
+
+
+def structure_label(firms: Iterable[str]) -> str:
+    return "+".join(sorted(firms)) or "none"
+
+
 def label_of(structure: int, firms: Sequence[str]) -> str:
     """Bit j stands for ``firms[j]``."""
-    return "+".join(firm for j, firm in enumerate(firms) if structure >> j & 1) or "none"
+    return structure_label(firm for j, firm in enumerate(firms) if structure >> j & 1)

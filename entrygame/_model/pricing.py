@@ -19,7 +19,7 @@ from entrygame._model.economy import (
     group_labels,
     refuse_crowds,
 )
-from entrygame._model.equations import Shocks, add_by_market, implied_shocks, values_and_hurdles
+from entrygame._model.equations import Shocks, implied_shocks, values_and_hurdles
 from entrygame._model.parameters import Layout, Parameters
 from entrygame._model.regressors import EQUATIONS
 from entrygame._model.specification import Model
@@ -66,11 +66,17 @@ class PricingEconomy(Economy[PricingParameters]):
     def conditions(self) -> Columns:
         return self.exogenous | {"log(market_size)": self._log_size}
 
+    def columns(self, equation: int) -> Columns:
+        """What each of an equation's coefficients multiplies. Price and nesting end demand's."""
+        columns = self.regressors[equation].by_name
+        if EQUATIONS[equation] == "demand":
+            columns |= {"price": self.panel.price, "nesting": self.log_within_share}
+        return columns
+
     def scales(self) -> Scales:
         """Whitening demand with price centres it. It is nearly collinear with the intercept."""
-        panel, columns = self.panel, [each.by_name for each in self.regressors]
-        demand = columns[0] | {"price": panel.price, "nesting": self.log_within_share}
-        columns[0] = {name: column[panel.entered] for name, column in demand.items()}
+        panel, columns = self.panel, [self.columns(k) for k in range(len(EQUATIONS))]
+        columns[0] = {name: column[panel.entered] for name, column in columns[0].items()}
         upper, lower = -np.array(_MEAN_PRICE_IN_UTILS) / np.nanmean(panel.price)
         limits = {"price": (lower, upper), "nesting": (0.0, _LARGEST_NESTING)}
         return Scales(columns, np.ones(len(EQUATIONS)), limits)
@@ -93,9 +99,7 @@ class PricingEconomy(Economy[PricingParameters]):
         """Each firm's value d - a c and log hurdle ln(a F / M), both (rows, draws)."""
         log_size = self._log_size[self.panel.rows(block)]
         value, log_hurdle = values_and_hurdles(indices, shocks.firm, log_size, parameters.price)
-        for shared in (shocks.market, shocks.group):
-            if shared is not None:
-                add_by_market(shared, self.panel.local_starts(block), log_hurdle)
+        shocks.add_shared(self.panel.local_starts(block), log_hurdle)
         return value, log_hurdle
 
     def equilibria(

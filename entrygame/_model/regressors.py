@@ -44,6 +44,10 @@ class Regressors:
     def by_name(self) -> dict[str, Floats]:
         return dict(zip(self.names, self.values.T, strict=True))
 
+    def without_intercept(self) -> "Regressors":
+        kept = [k for k, term in enumerate(self.terms) if term != "Intercept"]
+        return replace(self, terms=tuple(self.terms[k] for k in kept), values=self.values[:, kept])
+
     def on(self, frame: pd.DataFrame) -> Floats:
         """The same terms on changed data. Transforms such as center() keep their constants."""
         with np.errstate(all="ignore"):

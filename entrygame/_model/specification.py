@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Protocol
 
-from entrygame._errors import EntrygameError, require_number
+from entrygame._errors import EntrygameError, require_flag, require_number
 from entrygame._game.competition import competition_named
 from entrygame._model.regressors import EQUATIONS, parse_formula
 
@@ -71,8 +71,7 @@ def check_options(model: Specification, *switches: str) -> None:
     if model.instruments is not None:
         parse_formula("instruments", model.instruments)
     for name in ("market_shock", *switches):
-        if getattr(model, name) not in (True, False):
-            raise EntrygameError(f"{name} must be True or False, not {getattr(model, name)!r}.")
+        require_flag(name, getattr(model, name))
     for name in ("fixed", "bounds"):
         if not isinstance(getattr(model, name), Mapping):
             raise EntrygameError(f"{name} must be a dictionary keyed by parameter name.")

@@ -15,7 +15,7 @@ from entrygame._data.panel import Panel
 from entrygame._elementary import lowest_bit
 from entrygame._game.enumeration import Equilibria
 from entrygame._kernel import inlined, kernel
-from entrygame._model.firms import MOST_PAIRED, named_firms
+from entrygame._model.firms import MOST_PAIRED, firm_bits
 
 
 class Event(NamedTuple):
@@ -30,7 +30,7 @@ class Events:
     def __init__(self, panel: Panel, cells: Ints, events: Sequence[Event]) -> None:
         self.names = [event.name for event in events]
         self._panel, self._cells = panel, cells
-        firms, self._bits = firm_bits(panel)
+        firms, self._bits = event_bits(panel)
         self._firsts = np.searchsorted([event.cell for event in events], np.arange(cells.max() + 1))
         # For each cell and structure, a bit for each event that it belongs to.
         self._members = np.zeros((cells.max() + 1, 1 << len(firms)), np.int64)
@@ -50,14 +50,13 @@ class Events:
         return out
 
 
-def firm_bits(panel: Panel) -> tuple[list[str], Ints]:
-    firms, places = named_firms(panel, MOST_PAIRED, "The sets moments", "the pooled moments")
-    return firms, 1 << places
+def event_bits(panel: Panel) -> tuple[list[str], Ints]:
+    return firm_bits(panel, MOST_PAIRED, "The sets moments")
 
 
 def joint_entry(panel: Panel) -> Events:
     """For each two firms that meet anywhere: both enter."""
-    firms, bits = firm_bits(panel)
+    firms, bits = event_bits(panel)
     lineups, structures = np.add.reduceat(bits, panel.starts[:-1]), np.arange(1 << len(firms))
     events = [
         Event(f"{first} and {second} both enter", 0, structures[structures & pair == pair].tolist())

@@ -14,7 +14,7 @@ from entrygame._game.enumeration import MAX_FIRMS, Equilibria
 from entrygame._kernel import kernel
 from entrygame._model.draws import Draws
 from entrygame._model.economy import AnyEconomy, Play
-from entrygame._model.firms import label_of, named_firms
+from entrygame._model.firms import firm_bits, label_of
 from entrygame._model.parameters import Parameters
 from entrygame._moments.cells import market_cells
 from entrygame._parallel.workers import Workers
@@ -104,8 +104,7 @@ def _grids(economy: AnyEconomy, parameters: Parameters) -> list[Floats]:
 
 
 def _firm_bits(economy: AnyEconomy) -> tuple[list[str], Ints]:
-    firms, places = named_firms(economy.panel, MAX_FIRMS, "The grid moments", "the pooled moments")
-    return firms, 1 << places
+    return firm_bits(economy.panel, MAX_FIRMS, "The grid moments")
 
 
 @kernel

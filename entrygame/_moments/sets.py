@@ -7,7 +7,6 @@ theirs. Those that are commonest at the pilot estimate are kept.
 import heapq
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,7 @@ from entrygame._model.economy import AnyEconomy
 from entrygame._model.firms import label_of
 from entrygame._model.parameters import Parameters
 from entrygame._moments.cells import market_cells
-from entrygame._moments.events import Event, Events, by_name, firm_bits
+from entrygame._moments.events import Event, Events, by_name, event_bits
 from entrygame._moments.pooled import PooledMoments
 from entrygame._parallel.workers import Workers
 
@@ -33,12 +32,10 @@ class SetMoments(PooledMoments):
     """The first row of ``settings`` has the pooled moments' own. Each other row is a cell, the
     number of a set, and one structure in it."""
 
-    full_weights: ClassVar[bool] = True
-
     @staticmethod
     def tune(economy: AnyEconomy, parameters: Parameters, draws: Draws, workers: Workers) -> Floats:
         economy.require_endogenous_entry("bound sets of structures in")
-        panel, bits = economy.panel, firm_bits(economy.panel)[1]
+        panel, bits = economy.panel, event_bits(economy.panel)[1]
 
         def games(block: range) -> list[Structures]:
             found = economy.play(parameters, block, draws[block]).equilibria
@@ -57,7 +54,7 @@ class SetMoments(PooledMoments):
 
     def __init__(self, economy: AnyEconomy, settings: Floats) -> None:
         super().__init__(economy, settings[0, :2].copy())
-        self.settings, firms, events = settings, firm_bits(economy.panel)[0], list[Event]()
+        self.settings, firms, events = settings, event_bits(economy.panel)[0], list[Event]()
         for _, rows in pd.DataFrame(settings[1:].astype(np.int64)).groupby(1):
             cell, members = int(rows[0].iloc[0]), rows[2].tolist()
             labels = [label_of(structure, firms) for structure in members]

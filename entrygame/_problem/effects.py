@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from entrygame._counterfactual.members import PERCENTILES, chosen_bounds
-from entrygame._counterfactual.transition_tables import structure_label
 from entrygame._display import as_html
 from entrygame._errors import EntrygameError, require_choice
 from entrygame._linear.change import Change
+from entrygame._model.firms import structure_label
 
 
 @dataclass(frozen=True, eq=False, repr=False)

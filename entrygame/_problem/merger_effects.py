@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from entrygame._counterfactual.merger import Merger
-from entrygame._counterfactual.transition_tables import structure_label
+from entrygame._model.firms import structure_label
 from entrygame._problem.effects import Effects
 
 

@@ -42,9 +42,10 @@ class PricingEngine(Engine):
         return starting_pair(self.economy, coordinates, price, nesting)
 
     def require_identified(self) -> None:
-        for equation in range(2):
-            linear = Linear.holding(self.economy, equation, self.layout.fixed)
-            linear.require_estimable(self.economy.panel.table.source)
+        panel = self.economy.panel
+        for columns in map(self.economy.columns, range(2)):
+            equation = Linear.holding(columns, self.layout.fixed, panel.entered)
+            equation.require_estimable(panel.table.source)
 
     def doubts(self, vector: Floats) -> list[str]:
         panel = self.economy.panel

@@ -42,7 +42,7 @@ def start_from(
     price, nesting = values["price"], values["nesting"]
 
     def regress(equation: int, outcome: Floats) -> Floats:
-        linear = Linear.holding(economy, equation, values)
+        linear = Linear.holding(economy.columns(equation), values, economy.panel.entered)
         coefficients = linear.fit(outcome)
         values.update(zip(linear.names, coefficients, strict=True))
         return linear.residuals(outcome, coefficients)

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import pandas as pd
 
-from entrygame._counterfactual.transition_tables import ALL_FIRMS, structure_label
+from entrygame._counterfactual.transition_tables import ALL_FIRMS
+from entrygame._model.firms import structure_label
 from entrygame._problem.effects import Effects
 from entrygame._problem.merger_effects import MergerEffects
 from entrygame._report.formatting import Sheet, bounds, number, probability_bounds

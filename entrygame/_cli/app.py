@@ -101,6 +101,8 @@ def check(
         console.print(data_line(plan.problem.markets), *sheets(plan.problem.markets))
         free = ", ".join(plan.problem._engine.layout.free)
         console.print(heading("Free parameters"), free, sep="\n")
+        if plan.events and plan.counterfactuals.warnings:
+            console.print(heading("Warnings"), *plan.counterfactuals.warnings, sep="\n")
         expected = forecast(plan)
         minutes = expected.seconds / 60
         console.print(

@@ -48,7 +48,8 @@ def read_markets(
     """
     markets = checked_markets(source, columns, Options(encoding, decimal, sheet))
     if markets._panel.entered.all() and not markets._panel.has_products:
-        announce([f"In {markets._panel.table.source} {ONLY_ACTIVE}"])
+        source = markets._panel.table.source
+        announce([f"In {source} {ONLY_ACTIVE} Estimates of demand or conduct do not need them."])
     return markets
 
 

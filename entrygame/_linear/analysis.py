@@ -33,6 +33,7 @@ class ChangeAnalysis:
         panel = economy.panel
         self._economy, self._draws, self._subsets = economy, draws, Subsets(marks)
         self._changed = [ChangedEconomy(economy, change) for change in changes]
+        self.warnings = tuple(note for changed in self._changed for note in changed.warnings)
         self._transitions = Transitions(panel, self._subsets)
         self._firm = pd.Index(panel.firms).get_indexer(pd.Index(panel.firm_labels))
         self._lines = [(name, ALL_FIRMS) for name in _BY_MARKET]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -68,11 +69,23 @@ class ChangedEconomy:
                 "rows. Use center() or scale(), or compute it as a column of the data."
             )
         self.touched = panel.count(self._gone | (old != self._design).any(axis=1)) > 0
+        # A misspelt name inside an expression would otherwise pass as a finding of no effect.
+        idle = [f"{n} = {v}" for n, v in change.covariates.items() if _same(frame[n], changed[n])]
+        idle += [f"without {firm}" for firm in change.remove if not panel.rows_of(str(firm)).any()]
+        self.warnings = [
+            f"The change {part!r} alters no row of {panel.table.source}, and so has no effect. "
+            "Check its names and values."
+            for part in idle
+        ]
 
     def indices(self, parameters: LinearParameters, rows: slice) -> Floats:
         indices = linear_indices(self._design[rows], parameters.coefficients[:1])
         indices[0, self._gone[rows]] = -np.inf
         return indices
+
+
+def _same(old: "pd.Series[Any]", new: "pd.Series[Any]") -> bool:
+    return bool((old.to_numpy(object) == new.to_numpy(object)).all())
 
 
 def _values(economy: LinearEconomy, name: str, value: float | str) -> float | str | Floats:

@@ -32,6 +32,10 @@ class Moments(Protocol):
     settings: Floats
 
     @staticmethod
+    def check(economy: AnyEconomy) -> None:
+        """Refuse a game that has no such moments. This comes before any search."""
+
+    @staticmethod
     def tune(economy: AnyEconomy, parameters: Parameters, draws: Draws, workers: Workers) -> Floats:
         """Settings that suit the data which these parameters would generate."""
 

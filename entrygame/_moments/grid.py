@@ -34,6 +34,10 @@ class GridMoments:
     full_weights: ClassVar[bool] = False
 
     @staticmethod
+    def check(economy: AnyEconomy) -> None:
+        _firm_bits(economy)
+
+    @staticmethod
     def tune(economy: AnyEconomy, parameters: Parameters, draws: Draws, workers: Workers) -> Floats:
         panel, cells, bits = economy.panel, market_cells(economy), _firm_bits(economy)[1]
         first, second = _grids(economy, parameters)

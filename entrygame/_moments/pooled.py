@@ -36,6 +36,10 @@ class PooledMoments:
     full_weights: ClassVar[bool] = True
 
     @staticmethod
+    def check(economy: AnyEconomy) -> None:
+        """Every game has them."""
+
+    @staticmethod
     def tune(economy: AnyEconomy, parameters: Parameters, draws: Draws, workers: Workers) -> Floats:
         return economy.revealed_deviations(parameters)
 

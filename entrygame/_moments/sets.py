@@ -33,8 +33,13 @@ class SetMoments(PooledMoments):
     number of a set, and one structure in it."""
 
     @staticmethod
-    def tune(economy: AnyEconomy, parameters: Parameters, draws: Draws, workers: Workers) -> Floats:
+    def check(economy: AnyEconomy) -> None:
         economy.require_endogenous_entry("bound sets of structures in")
+        event_bits(economy.panel)
+
+    @staticmethod
+    def tune(economy: AnyEconomy, parameters: Parameters, draws: Draws, workers: Workers) -> Floats:
+        SetMoments.check(economy)
         panel, bits = economy.panel, event_bits(economy.panel)[1]
 
         def games(block: range) -> list[Structures]:

@@ -47,6 +47,8 @@ class Noise:
 class Counterfactuals(Protocol):
     """Checks everything when it is made, and computes only when asked for its effects."""
 
+    warnings: tuple[str, ...]
+
     def effects(self, vectors: Floats) -> Sequence[Effects]: ...
 
 

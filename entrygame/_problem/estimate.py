@@ -11,7 +11,7 @@ from entrygame._display import as_html
 from entrygame._errors import EntrygameError, announce, require_integer
 from entrygame._inference.cutoff import Settings
 from entrygame._inference.specification import SpecificationTest, specification_test
-from entrygame._moments.contributions import equilibrium_shares
+from entrygame._moments.contributions import FAMILIES, equilibrium_shares
 from entrygame._parallel.resources import serial_algebra
 from entrygame._problem.confidence_set import ConfidenceSet, build_confidence_set
 from entrygame._problem.engine import Engine, Metric
@@ -150,6 +150,7 @@ def require_estimable(engine: Engine) -> None:
         raise EntrygameError("Every parameter is fixed, so there is nothing to estimate.")
     if panel.entered.all() and not engine.economy.exogenous_entry:
         raise EntrygameError(f"In {panel.table.source} {ONLY_ACTIVE}")
+    FAMILIES[engine.family].check(engine.economy)
     engine.start(0)
     engine.require_identified()
     moments = engine.pooled_moments

@@ -115,6 +115,7 @@ class _Changes:
         self._engine, self._changes = engine, changes
         marks = mark_subsets(engine.economy.panel, subsets)
         self._analysis = ChangeAnalysis(engine.economy, changes, marks, engine.draws)
+        self.warnings = self._analysis.warnings
 
     def effects(self, vectors: Floats) -> list[ChangeEffects]:
         found = self._analysis.tables(vectors, self._engine.workers)

@@ -14,6 +14,8 @@ from entrygame._problem.merger_effects import MergerEffects
 
 
 class Mergers:
+    warnings: tuple[str, ...] = ()
+
     def __init__(
         self,
         engine: Engine,

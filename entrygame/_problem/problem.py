@@ -132,9 +132,10 @@ class Problem:
         ``parameters`` is one vector, or a confidence set of which ``parameter_draws`` members
         are used. ``subsets`` names lists of markets that get results of their own.
         """
-        mergers = self._engine.counterfactuals([merger], subsets or {})
+        planned = self._engine.counterfactuals([merger], subsets or {})
+        announce(planned.warnings)
         with serial_algebra():
-            return mergers.effects(self._vectors(parameters, parameter_draws))[0]
+            return planned.effects(self._vectors(parameters, parameter_draws))[0]
 
     def fit(
         self, parameters: "ConfidenceSet | ParameterValues", *, parameter_draws: int = 100

@@ -105,13 +105,14 @@ def _confidence_set(folder: Folder, plan: Plan, run: Run) -> codec.Notes:
 
 def _merger(folder: Folder, plan: Plan, run: Run) -> codec.Notes:
     assert run.confidence_set is not None
-    if plan.events:
-        with serial_algebra():
-            vectors = run.confidence_set._spread(plan.parameter_draws)
-            effects = plan.counterfactuals.effects(vectors)
-            codec.write_counterfactuals(folder, dict(zip(plan.events, effects, strict=True)))
-            codec.write_members(folder, run.confidence_set, plan.parameter_draws)
-    return ()
+    if not plan.events:
+        return ()
+    with serial_algebra():
+        vectors = run.confidence_set._spread(plan.parameter_draws)
+        effects = plan.counterfactuals.effects(vectors)
+        codec.write_counterfactuals(folder, dict(zip(plan.events, effects, strict=True)))
+        codec.write_members(folder, run.confidence_set, plan.parameter_draws)
+    return plan.counterfactuals.warnings
 
 
 def _report(folder: Folder, plan: Plan, run: Run) -> codec.Notes:

@@ -1,5 +1,7 @@
 """A change's tables against a plain computation, and what a linear model refuses."""
 
+import warnings
+
 import numpy as np
 import pytest
 from plain_linear import DRAWS, FIRMS, TRUTH, covariates, label, plain_games, small_problem
@@ -130,6 +132,26 @@ def attempt(entry="1 + z", data=lambda frame: frame, event=None, **options):
 def test_bad_models_data_and_changes_are_refused(arguments, message):
     with pytest.raises(eg.EntrygameError, match=message):
         attempt(**arguments)
+
+
+@pytest.mark.parametrize(
+    ("change", "idle"),
+    [
+        (eg.Change({"z": "np.where(firm == 'a', 0, z)", "kind": "a"}), ["z = np.where"]),
+        (eg.Change({"z": "np.where(firm == 'A', 0, z)"}, remove=["C"]), []),
+        (eg.Change({"z": 0}, remove=["D"]), ["without D"]),
+    ],
+)
+def test_a_part_of_a_change_that_alters_nothing_is_a_warning(change, idle):
+    def data(frame):
+        return frame.assign(potential=frame["firm"] != "D").eval("entered = entered * potential")
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        attempt("1 + z + kind", data, change)
+    texts = [str(each.message) for each in caught if "alters no row" in str(each.message)]
+    assert len(texts) == len(idle)
+    assert all(part in text for part, text in zip(idle, texts, strict=True))
 
 
 def test_a_pricing_model_refuses_entry_data_and_changes(design, problem):

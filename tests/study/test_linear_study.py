@@ -71,6 +71,23 @@ def test_bad_keys_are_named(command, tmp_path, changes, message):
     assert message in error
 
 
+def test_check_warns_of_a_change_that_alters_nothing(command, tmp_path):
+    idle = "counterfactual.changes.exit.covariates={w = 'w + 0'}"
+    code, out, _ = command("check", write_linear_study(tmp_path), "--set", idle)
+    assert code == 0
+    assert "'w = w + 0' alters no row" in out
+
+
+def test_run_refuses_sets_of_too_many_firms_before_it_writes(command, tmp_path):
+    study = write_linear_study(tmp_path)
+    frame = pd.read_csv(tmp_path / "markets.csv")
+    frame["firm"] += np.where(frame["w"] > 0, "", (frame["z"] > 0).map({True: "1", False: "2"}))
+    frame.to_csv(tmp_path / "markets.csv", index=False)
+    code, _, error = command("run", study, "--out", tmp_path / "run")
+    assert (code, "at most 10 firms" in error) == (2, True)
+    assert not (tmp_path / "run").exists()
+
+
 def test_the_reduced_form_game_on_the_data_of_ciliberto_and_tamer(airline_data):
     firms = ["AA", "DL", "UA", "AL", "LCC", "WN"]
     frame = eg.from_wide(airline_data / "ciliberto_tamer_2009.dta", firms, {"entered": "airline"})

@@ -20,10 +20,11 @@ class Panel:
     """Potential entrants as arrays. Market m owns rows ``starts[m]:starts[m + 1]``.
 
     ``firms`` includes those that the table lists but marks as a potential entrant nowhere.
+    ``whole`` is the table that these rows were taken from, if any.
     """
 
-    def __init__(self, table: Table, firms: tuple[str, ...]) -> None:
-        self.table = table
+    def __init__(self, table: Table, firms: tuple[str, ...], whole: Table | None = None) -> None:
+        self.table, self.whole = table, whole
         self.frame = table.frame
         self.firms = firms
         self.market_labels: list[str] = self.frame["market"].tolist()
@@ -72,7 +73,10 @@ class Panel:
         copies = {name: self.frame[alike[0]] for name, alike in found.items() if len(alike) == 1}
         if not copies:
             return self
-        return Panel(replace(self.table, frame=self.frame.assign(**copies)), self.firms)
+        return Panel(replace(self.table, frame=self.frame.assign(**copies)), self.firms, self.whole)
+
+    def take(self, rows: Bools) -> "Panel":
+        return Panel(self.table.take(rows), self.firms, self.whole or self.table)
 
     def column(self, name: str) -> Floats:
         return self.frame[name].to_numpy(np.float64)

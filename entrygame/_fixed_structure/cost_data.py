@@ -9,7 +9,6 @@ import pandas as pd
 from entrygame._arrays import Bools, Floats
 from entrygame._data.markets import Markets
 from entrygame._data.names import plain_name
-from entrygame._data.panel import Panel
 from entrygame._errors import EntrygameError
 from entrygame._fixed_structure.products import Products
 from entrygame._fixed_structure.sizes import Size
@@ -43,7 +42,7 @@ def read_costs(
         raise EntrygameError(f"{products.source}: column {cost!r} has no costs that vary.")
     _refuse_firm_totals(products, cost, costs)
 
-    having = Products(Markets(Panel(table.take(known), products.panel.firms)), "")
+    having = Products(Markets(products.panel.take(known)), "")
     names = having.column_names("input_prices", input_prices)
     if homogeneous and not names:
         raise EntrygameError("homogeneous needs the price of every input, in input_prices.")

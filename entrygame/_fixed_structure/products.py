@@ -9,7 +9,7 @@ import pandas as pd
 from entrygame._arrays import Floats, Ints
 from entrygame._data import cells
 from entrygame._data.markets import Markets
-from entrygame._data.panel import OUTCOMES, Panel
+from entrygame._data.panel import OUTCOMES
 from entrygame._errors import EntrygameError, require_choice, suggest
 from entrygame._model.regressors import Regressors, build_regressors, parse_formula, words_of
 
@@ -29,7 +29,7 @@ class Products:
         if not whole.entered.any():
             raise EntrygameError(f"{self.source} has no entrants.")
         self._whole = whole
-        self.panel = Panel(whole.table.take(whole.entered), whole.firms)
+        self.panel = whole.take(whole.entered)
         self.index = pd.MultiIndex.from_frame(self.panel.frame[whole.keys])
         self.owners: Ints = pd.factorize(self.panel.frame["firm"])[0].astype(np.int64)
 

@@ -20,7 +20,7 @@ def entrants_terms(role: str, formula: str, panel: Panel, exogenous: frozenset[s
     seen = panel.entered if "entered" in panel.frame else np.ones(len(panel.frame), np.bool_)
     if not seen.any():
         raise EntrygameError(f"{panel.table.source} has no firm that entered, and so no outcomes.")
-    found = build_regressors(role, formula, Panel(panel.table.take(seen), panel.firms), False)
+    found = build_regressors(role, formula, panel.take(seen), False)
     found = found.without_intercept()
     for term in found.spec.terms:
         used = {str(name) for name in found.spec.term_variables[term]} & found.columns

@@ -11,7 +11,7 @@ import pandas as pd
 from formulaic import Formula, ModelSpec, SimpleFormula
 from formulaic.errors import DataMismatchWarning, FactorEvaluationError
 
-from entrygame._arrays import Floats
+from entrygame._arrays import Bools, Floats
 from entrygame._data.numerals import read_number
 from entrygame._data.panel import OUTCOMES, Panel
 from entrygame._data.table import all_problems
@@ -176,21 +176,40 @@ def _check_covariate(panel: Panel, column: str, where: str, bare: bool, exogenou
     panel.table.refuse(missing, column, f"the value is missing. {need}")
     is_text = cells.dtype == object or isinstance(cells.dtype, pd.StringDtype)
     if bare and is_text and column not in ("market", "firm"):
-        # One typo would otherwise turn a numeric column into thousands of dummies.
-        text = cells.astype(str)
-        if text.str.fullmatch(r"[\W_]*\d.*").mean() > 0.5:
-            readings = [read_number(cell) for cell in text]
-            unreadable = np.array([not reading.is_number for reading in readings])
-            if not unreadable.any():
-                unreadable = pd.to_numeric(text, errors="coerce").isna().to_numpy()
-            panel.table.refuse(
-                unreadable if unreadable.any() else np.arange(len(text)) == 0,
+        _refuse_numbers_as_text(panel, column)
+
+
+def _refuse_numbers_as_text(panel: Panel, column: str) -> None:
+    """One typo would otherwise turn a numeric column into thousands of dummies."""
+    text = panel.frame[column].astype(str)
+    if text.str.fullmatch(r"[\W_]*\d.*").mean() <= 0.5:
+        return
+    unreadable = _unreadable(text)
+    if not unreadable.any() and (whole := panel.whole) and column in whole.frame:
+        cells = whole.frame[column].fillna("0").astype(str)
+        if (unused := _unreadable(cells)).any():
+            whole.refuse(
+                unused,
                 column,
                 lambda row: (
-                    f"{text.iloc[row]!r} is text, in a column that looks numeric. Correct "
-                    f"it, name the decimal mark (decimal='.'), or write C({column}) for categories."
+                    f"{cells.iloc[row]!r} makes the whole column text. This row's value is not "
+                    "needed, so leave the cell empty."
                 ),
             )
+            return
+    panel.table.refuse(
+        unreadable if unreadable.any() else np.arange(len(text)) == 0,
+        column,
+        lambda row: (
+            f"{text.iloc[row]!r} is text, in a column that looks numeric. Correct "
+            f"it, name the decimal mark (decimal='.'), or write C({column}) for categories."
+        ),
+    )
+
+
+def _unreadable(text: "pd.Series[str]") -> Bools:
+    marked = np.array([not read_number(cell).is_number for cell in text])
+    return marked if marked.any() else pd.to_numeric(text, errors="coerce").isna().to_numpy()
 
 
 def _gist(error: Exception) -> str:

@@ -106,6 +106,10 @@ def attempt(entry="1 + z", data=lambda frame: frame, event=None, **options):
         ({"outcome": "sales ~ 1", "endogenous": "v + I(2 * v)"}, "collinear"),
         ({"outcome": "price ~ 1"}, "no such column"),
         ({"outcome": "sales ~ 1", "data": lambda f: f.assign(entered=f["z"] > 0)}, "is missing"),
+        (
+            {"outcome": "sales ~ 1", "data": lambda f: f.astype({"sales": object}).fillna("out")},
+            r"row \d+ .*'out' makes the whole column text",
+        ),
         ({"endogenous": "v"}, "there is none"),
         ({"entry": "1 + entered"}, "is an outcome"),
         ({"market_shock": True, "correlated_shocks": True}, "Keep one"),

@@ -113,11 +113,14 @@ def by_instruments(seed: int, shock: str) -> eg.PointEstimate:
 EXPERIMENTS: dict[str, Callable[[int], eg.PointEstimate]] = {
     "table3": partial(from_costs, tensor=True),
     "default_sieve": from_costs,
+    "quadratic": partial(from_costs, degree=2),
     **{f"iv_{shock}": partial(by_instruments, shock=shock) for shock in LOADINGS},
     "unknown_size": partial(from_costs, market_size="1 + log(z)"),
     "small_x": partial(from_costs, design={"x_moments": (1.704, 0.465)}, tensor=True),
     "large_x": partial(from_costs, design={"x_moments": (4.7, 1.0)}, tensor=True),
     "curved": partial(from_costs, design={"curved": True}),
+    "no_spread": partial(from_costs, design={"spreads": (0.5, 0)}),
+    "curved_quadratic": partial(from_costs, design={"curved": True}, degree=2),
     "logit": partial(from_costs, design={"spreads": (0, 0)}, random=None),
     "bootstrap": partial(from_costs, bootstrap=30),
 }
@@ -146,9 +149,14 @@ def main() -> None:
             pd.DataFrame([run[key] for run in runs]).filter(list(TRUTH))
             for key in ("estimate", "standard_error")
         )
-        misses = estimates - pd.Series(TRUTH)[estimates.columns]
+        truth = TRUTH | ({"sigma.x": 0.0} if name == "no_spread" else {})
+        misses = estimates - pd.Series(truth)[estimates.columns]
         table = {"mean": estimates.mean(), "rmse": (misses**2).mean() ** 0.5}
         table |= {"mean error": errors.mean(), "covered": (misses.abs() < 1.96 * errors).mean()}
+        squares = (estimates**2 - (estimates - misses) ** 2).filter(like="sigma")
+        margins = (1.96 * 2 * estimates * errors)[squares.columns]
+        table["on zero"] = margins.isna().mean()
+        table["else variance covered"] = (squares.abs() < margins).sum() / margins.count()
         seconds = [run["seconds"] for run in runs]
         print(f"\n{name}: {np.mean(seconds):.1f} CPU seconds, at most {max(seconds):.1f}")
         print(pd.DataFrame(table).round(3).to_string(), flush=True)

@@ -90,7 +90,7 @@ def estimate_conduct(
         stages = first_stages(stacked, fit, effects, clusters, held is None)
         notes = conduct_notes(tests, stages, converged, conduct == "bounded" and tau in (0, 1))
         notes += alike_markups(fitted.markups()) if held is None else []
-        notes += model.notes(point, shifts)
+        notes += model.notes(point, errors, shifts)
         notes += demand_notes(parameters, fitted, stacked.outcomes(fit.point)[1])
         shocks = stacked.shocks(fit.point, fit.root)
     announce(notes)

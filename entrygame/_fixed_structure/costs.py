@@ -89,7 +89,8 @@ def estimate_from_costs(
                 f"The costs say little about demand (price {parameters['price']:.4g}, standard "
                 f"error {errors['price']:.2g}), so the estimates and their errors are unreliable."
             )
-        notes += model.notes(point[: len(model.names)], fit.finer_step(point, data.costs))
+        shifts = fit.finer_step(point, data.costs)
+        notes += model.notes(point[: len(model.names)], np.sqrt(variances), shifts)
         notes += demand_notes(parameters, fitted, revenue)
     announce(notes)
     return CostDataEstimate(

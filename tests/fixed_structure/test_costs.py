@@ -109,6 +109,20 @@ def test_too_few_nodes_are_flagged():
     assert not any("too coarse" in text for text in fine.warnings)
 
 
+def test_a_spread_whose_variance_may_be_zero_is_flagged():
+    seen = set()
+    for seed in range(4):
+        result = estimate(simulate(100, seed), random=RANDOM, homogeneous=True, degree=2)
+        for name, (value, error) in result.to_frame().filter(like="sigma", axis=0).iterrows():
+            lower, upper = value**2 + np.array([-1.96, 1.96]) * 2 * value * error
+            kind = "bound" if value == 0 else "faint" if lower < 0 else "clear"
+            ending = {"bound": "approximate.", "faint": f"[0, {upper**0.5:.3g}].", "clear": None}
+            texts = [text for text in result.warnings if text.startswith(name)]
+            assert [text.endswith(ending[kind]) for text in texts] == [True] * (kind != "clear")
+            seen.add(kind)
+    assert seen >= {"faint", "clear"}
+
+
 def one_size(f):
     return f.assign(quantity=f["quantity"] / f["market_size"], market_size=1.0)
 

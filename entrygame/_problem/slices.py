@@ -20,8 +20,9 @@ def criterion_slices(
     lower, upper = vector.copy(), vector.copy()
     free = [layout.index[name] for name in layout.free]
     lower[free], upper[free] = np.array([layout.outermost(name) for name in layout.free]).T
-    if "price" in layout.index:  # its limit and that of nesting cannot be evaluated
-        upper[:2] = np.minimum(upper[:2], np.maximum([vector[0] / 100, 0.99], vector[:2]))
+    for name, (_, limit) in engine.economy.scales().limits.items():
+        k = layout.index[name]  # a game cannot be evaluated at the model's own limit
+        upper[k] = min(upper[k], max(limit, vector[k]))
     units = np.ones(len(vector))
     units[free] = np.abs(coordinates.frame(vector)).max(axis=1)
     space = Space(lower, upper, np.diag(units))

@@ -10,7 +10,7 @@ from entrygame._errors import EntrygameError, require_choice, require_number
 from entrygame._fixed_structure.equations import Equation, LinearDemand
 from entrygame._fixed_structure.products import Products
 from entrygame._fixed_structure.result import by_name
-from entrygame._fixed_structure.tastes import RandomTerms
+from entrygame._fixed_structure.tastes import RandomTerms, faint_spread
 
 
 class Layout:
@@ -93,6 +93,8 @@ class Layout:
             notes.append(
                 f"{' and '.join(bound)} ended on a bound, where standard errors do not apply."
             )
+        for name in self._sigma:
+            notes += faint_spread(name, values[name], errors[name])
         if not np.isfinite(errors).all():
             notes.append("pyblp could not compute every standard error.")
         return notes

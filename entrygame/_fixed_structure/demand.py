@@ -12,10 +12,9 @@ from entrygame._errors import EntrygameError, require_flag
 from entrygame._fixed_structure.choice import Choice, NestedLogit, RandomLogit
 from entrygame._fixed_structure.pricing import equilibrium_prices, markups
 from entrygame._fixed_structure.products import Products
-from entrygame._fixed_structure.tastes import RandomTerms, normal_rule
+from entrygame._fixed_structure.tastes import RandomTerms, faint_spread, normal_rule
 
 _COARSE = 0.25  # standard errors by which a finer rule may move an estimate
-_NORMAL_95 = 1.96
 _MOST_NESTING = 0.99  # beyond 1 markups have poles, where a search finds false fits
 
 
@@ -122,24 +121,13 @@ class DemandModel:
             if is_end
         ]
         for k in np.flatnonzero(self._spreads & ~ends):
-            notes += _faint_spread(self.names[k], self.values(point)[k], errors[k])
+            notes += faint_spread(self.names[k], self.values(point)[k], errors[k])
         if self.random.terms and not (shift := np.abs(shifts).max()) < _COARSE:
             notes.append(
                 f"More than {self.nodes} nodes would move the estimate by {shift:.1f} standard "
                 "errors, so the integrals over consumers are too coarse. Raise nodes."
             )
         return notes
-
-
-def _faint_spread(name: str, value: float, error: float) -> list[str]:
-    """It is the variance that is nearly normal, and its t statistic is half the spread's."""
-    margin = _NORMAL_95 * 2 * value * error
-    if not value**2 < margin:
-        return []
-    return [
-        f"{name} = {value:.3g} cannot be told from 0, whatever its standard error suggests. Report "
-        f"the 95% interval that follows from its variance, [0, {np.sqrt(value**2 + margin):.3g}]."
-    ]
 
 
 def _choice(nesting: float, everywhere: RandomLogit, rows: Ints) -> Choice:

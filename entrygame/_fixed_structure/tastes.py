@@ -13,6 +13,7 @@ from entrygame._model.regressors import parse_formula
 
 _NODES = {1: 25, 2: 15, 3: 9}  # to a dimension, by the number of dimensions
 _FEWEST_NODES, _MOST_NODES, _MOST_CONSUMERS = 5, 100, 20_000
+_NORMAL_95 = 1.96
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,17 @@ class RandomTerms:
                 f"{_MOST_CONSUMERS:,} consumers in a market. Use fewer terms or fewer nodes."
             )
         return count
+
+
+def faint_spread(name: str, value: float, error: float) -> list[str]:
+    """It is the variance that is nearly normal, and its t statistic is half the spread's."""
+    margin = _NORMAL_95 * 2 * abs(value) * error
+    if not value**2 < margin:
+        return []
+    return [
+        f"{name} = {value:.3g} cannot be told from 0, whatever its standard error suggests. Report "
+        f"the 95% interval that follows from its variance, [0, {np.sqrt(value**2 + margin):.3g}]."
+    ]
 
 
 def normal_rule(nodes: int, dimensions: int) -> tuple[Floats, Floats]:

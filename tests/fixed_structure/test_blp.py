@@ -25,6 +25,10 @@ def test_nevo_matches_pyblp(quiet_pyblp):
         ours.to_frame().loc[table.index], table, rtol=1e-6, check_names=False
     )
     assert (ours.to_frame().drop(table.index) == 0).all(axis=None)
+    spreads = table.filter(like="sigma", axis=0)
+    faint = spreads.index[spreads["estimate"] < 2 * 1.96 * spreads["standard_error"]]
+    assert len(faint)
+    assert [text.split()[0] for text in ours.warnings if "told from 0" in text] == list(faint)
 
     rows = pd.read_csv(pyblp.data.NEVO_PRODUCTS_LOCATION).query("market_ids == 'C03Q1'")
     index = pd.MultiIndex.from_arrays([rows["firm_ids"].astype(str), rows["product_ids"]])

@@ -194,9 +194,11 @@ DESIGNS = {
         firm_covariates=("z", "x", "u", "v"),
         market_covariates=("w",),
     ),
-    # Entry alone, with an effect for each rival.
+    # Entry alone, with an effect for each rival. With var.market free the scale is unbounded.
     "reduced_form": Design(
-        model=LinearModel("1 + z + w", effects="rival", market_shock=True),
+        model=LinearModel(
+            "1 + z + w", effects="rival", market_shock=True, fixed={"var.market": 0.25}
+        ),
         truth={
             "effect.A": -0.6,
             "effect.B": -1.0,

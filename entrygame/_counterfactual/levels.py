@@ -102,10 +102,13 @@ def with_percent(sums: Floats, markets: Floats) -> Floats:
     The percentage takes the least favourable base, so it is not sharp."""
     with np.errstate(divide="ignore", invalid="ignore"):
         means = sums / markets[..., None]
-        ratios = (
-            100 * means[:, 2, :, None] / np.where(means[:, 0] > 0, means[:, 0], np.nan)[:, None]
-        )
-    percent = np.column_stack([markets[:, 2], ratios.min(axis=(1, 2)), ratios.max(axis=(1, 2))])
+        base = np.where(means[:, 0] > 0, means[:, 0], np.nan)
+        ratios = means[:, 1:, :, None] / base[:, None, None]
+    after, change = np.array([ratios.min(axis=(2, 3)), ratios.max(axis=(2, 3))]).transpose(2, 0, 1)
+    # Over the same markets the levels bound it too, so that nothing loses more than it had.
+    same = (markets == markets[:, :1]).all(axis=1)
+    change = np.where(same, np.clip(change, *(after - 1)), change)
+    percent = np.column_stack([markets[:, 2], *(100 * change)])
     return np.hstack([np.dstack([markets, means]).reshape(len(sums), -1), percent])
 
 

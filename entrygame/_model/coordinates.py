@@ -114,6 +114,17 @@ class Coordinates:
             return name.startswith("var.") and bool(point[k] >= self.upper[k])
         return name == "price" and bool(point[k] <= self.lower[k])
 
+    def runs_away(self, point: Floats) -> bool:
+        """Whether a parameter with no bound is at least halfway to its far limit.
+
+        Others may grow with it, and that limit then decides their extremes too.
+        """
+        return any(
+            self.at_far_limit(name, 2 * point, upper) and np.isinf(outermost)
+            for name in self.names
+            for upper, outermost in zip((False, True), self._layout.outermost(name), strict=True)
+        )
+
     def is_degenerate(self, name: str, point: Floats) -> bool:
         """Whether this is a covariance with one of its variances on the floor.
 

@@ -180,7 +180,9 @@ def _judge(engine: Engine, name: str, end: Endpoint, upper: bool) -> tuple[float
         return outermost, "unbounded" if np.isinf(outermost) else "at_bound"
     if end.status == "stopped" or coordinates.is_degenerate(name, point):
         return end.value, "stopped"
-    return end.value, "at_bound" if name in coordinates.limits_reached(point) else ""
+    if name in coordinates.limits_reached(point):
+        return end.value, "at_bound"
+    return end.value, "stopped" if coordinates.runs_away(point) else ""
 
 
 def _doubts(engine: Engine, metric: Metric) -> list[str]:

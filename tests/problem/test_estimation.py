@@ -169,6 +169,18 @@ def test_a_covariance_that_stalls_at_a_vanishing_variance_is_not_called_found(es
     assert _judge(engine, "cov.demand.fixed_cost", end, upper=True)[1] == ""
 
 
+@pytest.mark.parametrize(("bounds", "flag"), [({}, "stopped"), ({"var.demand": (0, 9000)}, "")])
+def test_an_end_beside_a_runaway_variance_is_not_called_found(bounds, flag):
+    model = replace(DESIGN.model, bounds=bounds)
+    data = eg.simulate(model, DESIGN.covariates(200), DESIGN.truth)
+    engine = eg.Problem(model, data, draws=1)._engine
+    point = engine.coordinates.point(engine.layout.vector(DESIGN.truth))
+    end = Endpoint(SimpleNamespace(point=point), 0.0, "found")
+    assert _judge(engine, "demand.x", end, upper=True)[1] == ""
+    point[engine.coordinates.names.index("var.demand")] = 90
+    assert _judge(engine, "demand.x", end, upper=True)[1] == flag
+
+
 def test_starts_that_end_apart_are_reported():
     ends = pd.DataFrame({"criterion": [50.0, 51, 400], "price": [-1, -1, -3], "nesting": 0.2})
     free = list(DESIGNS["monte_carlo"].truth)[:13]

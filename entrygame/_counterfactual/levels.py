@@ -102,13 +102,15 @@ def with_percent(sums: Floats, markets: Floats) -> Floats:
     The percentage takes the least favourable base, so it is not sharp."""
     with np.errstate(divide="ignore", invalid="ignore"):
         means = sums / markets[..., None]
-        base = np.where(means[:, 0] > 0, means[:, 0], np.nan)
-        ratios = means[:, 1:, :, None] / base[:, None, None]
-    after, change = np.array([ratios.min(axis=(2, 3)), ratios.max(axis=(2, 3))]).transpose(2, 0, 1)
-    # Over the same markets the levels bound it too, so that nothing loses more than it had.
+        ratios = (
+            100 * means[:, 2, :, None] / np.where(means[:, 0] > 0, means[:, 0], np.nan)[:, None]
+        )
+    # Over the same markets, the sign of what is left says on which side of -100 the change lies.
     same = (markets == markets[:, :1]).all(axis=1)
-    change = np.where(same, np.clip(change, *(after - 1)), change)
-    percent = np.column_stack([markets[:, 2], *(100 * change)])
+    floor = np.where(same & (means[:, 1, 0] >= 0), -100, -np.inf)
+    ceiling = np.where(same & (means[:, 1, 1] <= 0), -100, np.inf)
+    ratios = np.clip(ratios, floor[:, None, None], ceiling[:, None, None])
+    percent = np.column_stack([markets[:, 2], ratios.min(axis=(1, 2)), ratios.max(axis=(1, 2))])
     return np.hstack([np.dstack([markets, means]).reshape(len(sums), -1), percent])
 
 

@@ -162,15 +162,16 @@ def test_outcomes_are_the_extremes_over_selection_rules(number):
 def test_percentages_hold_every_selection_and_stop_at_a_total_loss():
     rng = np.random.default_rng(0)
     before, after = rng.uniform(1, 2, (2, 50, 3, 2))  # lines, games, equilibria
-    after[0] = 0
+    after[0], after[1], after[2] = 0, after[1] / 100, -after[2]
     pairs = (after[..., None] - before[..., None, :]).reshape(50, 3, 4)
     sums = np.array([[v.min(2).sum(1), v.max(2).sum(1)] for v in (before, after, pairs)])
     lower, upper = with_percent(sums.transpose(2, 0, 1), np.full((50, 3), 3.0))[:, -2:].T
     totals = [v[:, range(3), list(product(range(2), repeat=3))].sum(2) for v in (before, after)]
     possible = 100 * (totals[1][:, None] / totals[0][..., None] - 1)
-    np.testing.assert_allclose(lower, possible.min(axis=(1, 2)))
-    np.testing.assert_allclose(upper, possible.max(axis=(1, 2)))
-    assert lower[0] == upper[0] == -100
+    assert (lower <= possible.min(axis=(1, 2)) + 1e-12).all()
+    assert (possible.max(axis=(1, 2)) <= upper + 1e-12).all()
+    assert lower[0] == upper[0] == lower[1] == -100
+    assert lower[2] < -100 < upper[1]
 
 
 @pytest.mark.parametrize(("pick_before", "pick_after"), [(min, min), (min, max), (max, min)])

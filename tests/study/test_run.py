@@ -145,7 +145,11 @@ def test_format_2_has_the_merger_and_the_fit():
     np.testing.assert_allclose(run.fit.entry, pd.read_csv(folder / "fit_entry.csv", index_col=0))
     assert len(run.estimate.slices()) == 42
     again = run.problem.counterfactual(eg.Merger("A", "B"), run.confidence_set, parameter_draws=16)
-    pd.testing.assert_frame_equal(again.outcomes(), run.counterfactuals["best"].outcomes())
+    expected = run.counterfactuals["best"].outcomes()
+    # B loses all its profit. The fixture has looser bounds on that, -100 ± 0.02.
+    loss = expected.query("firm == 'B' and when == 'percent_change'").index
+    expected.loc[loss, ["lower", "upper"]] = -100.0
+    pd.testing.assert_frame_equal(again.outcomes(), expected)
 
 
 def test_format_1_says_how_to_get_the_newer_tables(command, tmp_path):
